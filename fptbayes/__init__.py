@@ -1,0 +1,38 @@
+"""Energy landscapes with honest uncertainty from bond-rupture times.
+
+Names are imported on first use, so that ``import fptbayes`` and ``fptbayes --help`` are instant.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from fptbayes.version import __version__
+
+_HOMES = {
+    "InputError": "errors",
+    "Background": "model.landscape",
+    "Landscape": "model.landscape",
+    "Condition": "model.condition",
+    "Scales": "model.units",
+    "laplace": "forward.functions",
+    "density": "forward.functions",
+    "log_density": "forward.functions",
+    "survival": "forward.functions",
+    "mean_time": "forward.functions",
+    "moments": "forward.functions",
+    "Dataset": "data.dataset",
+}
+
+__all__ = ["__version__", *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'fptbayes' has no attribute {name!r}")
+    value = getattr(import_module(f"fptbayes.{_HOMES[name]}"), name)
+    globals()[name] = value
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,1 @@
+"""Events: the Dataset, its readers, its simulation and its empirical transforms."""

@@ -1,0 +1,1 @@
+"""The forward model: transforms, densities and survival of the rupture time."""

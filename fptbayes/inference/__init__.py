@@ -1,0 +1,1 @@
+"""From events to a landscape: likelihoods, Newton, MCMC, selection and checks."""

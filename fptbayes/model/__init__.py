@@ -1,0 +1,1 @@
+"""What is being inferred: landscapes, conditions and units."""

@@ -1,0 +1,62 @@
+"""The one conversion between laboratory units (s, pN, nm, K) and reduced units."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from fptbayes.errors import check_positive
+from fptbayes.model.condition import Condition
+
+BOLTZMANN = 0.01380649  # pN nm / K
+ROOM_TEMPERATURE = 298.15  # K
+
+
+class Factors(NamedTuple):
+    """Multiply a laboratory value by its factor to get the reduced value."""
+
+    time: Any
+    force: Any
+    stiffness: Any
+    loading_rate: Any
+
+
+UNCHANGED = Factors(1.0, 1.0, 1.0, 1.0)
+
+
+def thermal_energy(temperature: Any) -> Any:
+    """kT in pN nm at a temperature in K."""
+    return BOLTZMANN * temperature
+
+
+def factors(length: Any, diffusivity: Any, temperature: float, theta: Any = 1.0) -> Factors:
+    """Conversion factors for L in nm and D in nm²/s, given at the reference ``temperature``.
+
+    Arrays broadcast. The friction and the landscape are taken not to change with temperature, so
+    D is proportional to it (Einstein's relation) and the time unit L²/D to ``theta``.
+    """
+    time = diffusivity / (length**2 * theta)
+    force = length / thermal_energy(temperature)
+    return Factors(time, force, force * length, force / time)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scales:
+    """L in nm and D in nm²/s, and the temperature in K at which D and Φ/kT are given."""
+
+    length: float
+    diffusivity: float
+    temperature: float = ROOM_TEMPERATURE
+
+    def __post_init__(self) -> None:
+        for name in ("length", "diffusivity", "temperature"):
+            object.__setattr__(self, name, check_positive(name, getattr(self, name)))
+
+    def reduce(self, condition: Condition) -> tuple[Condition, float]:
+        """A laboratory condition in reduced units, and the seconds in one unit of its time."""
+        by = factors(self.length, self.diffusivity, self.temperature, condition.theta)
+        reduced = replace(
+            condition,
+            force=condition.force * by.force,
+            stiffness=condition.stiffness * by.stiffness,
+            loading_rate=condition.loading_rate * by.loading_rate,
+        )
+        return reduced, 1 / by.time

@@ -1,0 +1,1 @@
+"""Saved results, figures and the HTML report."""

@@ -1,0 +1,1 @@
+"""Questions about the method: conditioning, experiment design and replicated studies."""

@@ -1,0 +1,1 @@
+"""Euler-Maruyama first-passage paths. Independent of the fptbayes solver."""
