@@ -21,6 +21,7 @@ _HOMES = {
     "mean_time": "forward.functions",
     "moments": "forward.functions",
     "Dataset": "data.dataset",
+    "read": "data.reading",
 }
 
 __all__ = ["__version__", *_HOMES]
