@@ -21,6 +21,8 @@ _HOMES = {
     "mean_time": "forward.functions",
     "moments": "forward.functions",
     "Dataset": "data.dataset",
+    "simulate": "data.synthetic",
+    "simulate_paths": "data.synthetic",
     "read": "data.reading",
 }
 

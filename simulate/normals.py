@@ -1,0 +1,91 @@
+"""Normal numbers, 32 at a time: xoshiro256++ (Blackman and Vigna) and the Box-Muller transform."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+from numpy.polynomial import Chebyshev, Polynomial
+from numpy.typing import NDArray
+
+from simulate.compiling import jit
+from simulate.vectors import F32, I32, Rows, Vector
+
+STREAMS = 8
+LANES = 4 * STREAMS  # two 64-bit words from each stream make four normals
+_ROOT_HALF = 0x3F3504F3  # the bits of sqrt(1/2) in single precision
+
+
+def seed_streams(rng: np.random.Generator) -> NDArray[np.uint64]:
+    """Random 256-bit states: with a period of 2^256 - 1, the streams do not meet."""
+    return rng.integers(0, 2**64, size=(4, STREAMS), dtype=np.uint64)
+
+
+def _series(function: Any, degree: int, low: float, high: float) -> Any:
+    return Chebyshev.interpolate(function, degree, [low, high]).convert(kind=Polynomial).coef
+
+
+_LOG = _series(lambda f: -2 * np.log1p(f) / f, 8, math.sqrt(0.5) - 1, math.sqrt(2) - 1)
+_SINE = _series(lambda q: np.sin(np.pi * np.sqrt(q)) / np.sqrt(q), 4, 0, 0.25)
+_COSINE = _series(lambda q: np.cos(np.pi * np.sqrt(q)), 4, 0, 0.25)
+
+
+def _xoshiro(state: Rows) -> Vector:
+    a, b, c, d = (state[i] for i in range(4))
+    word = _rotate(a + d, 23) + a
+    c, d = c ^ a, d ^ b
+    state[0], state[1], state[2], state[3] = a ^ d, b ^ c, c ^ (b << 17), _rotate(d, 45)
+    return word
+
+
+def _rotate(word: Vector, bits: int) -> Vector:
+    return (word << bits) | (word >> (64 - bits))
+
+
+def _box_muller(radial: Vector, angular: Vector) -> tuple[Vector, Vector]:
+    """Two normals from two 32-bit words. The radius reaches 6.66; beyond lies 2e-10 of the law."""
+    uniform = ((radial >> 1).signed_to_float() + 0.5) * 2.0**-31
+    shifted = uniform.view(I32) + (0x3F800000 - _ROOT_HALF)
+    exponent = ((shifted >> 23) - 127).signed_to_float()
+    fraction = ((shifted & 0x7FFFFF) + _ROOT_HALF).view(F32) - 1.0
+    square = fraction * fraction.polynomial(_LOG) + exponent * (-2 * math.log(2))
+    # The angle covers half a turn, and the spare bit of the radial word gives the other half.
+    radius = (square.call("sqrt").view(I32) ^ (radial << 31)).view(F32)
+    angle = angular.signed_to_float() * 2.0**-32
+    squared = angle * angle
+    return radius * squared.polynomial(_COSINE), radius * angle * squared.polynomial(_SINE)
+
+
+@intrinsic
+def _draw_words(_: Any, state: Any, out: Any, row: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        words = Rows(context, builder, out, args[1], STREAMS)
+        words[args[2]] = _xoshiro(Rows(context, builder, state, args[0], STREAMS))
+
+    return types.void(state, out, types.int64), emit
+
+
+@intrinsic
+def _transform(_: Any, words: Any, out: Any, row: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        source = Rows(context, builder, words, args[0], STREAMS)
+        normals = Rows(context, builder, out, args[1], 2 * STREAMS)
+        one, two = args[2], builder.add(args[2], args[2].type(1))
+        normals[one], normals[two] = _box_muller(source[one].view(I32), source[two].view(I32))
+
+    return types.void(words, out, types.int64), emit
+
+
+@jit
+def fill_words(state: Any, words: Any) -> None:
+    """Advance the streams, writing one output of each to every row of ``words``."""
+    for row in range(words.size // STREAMS):
+        _draw_words(state, words, row)
+
+
+@jit
+def words_to_normals(words: Any, normals: Any) -> None:
+    """Turn each 64-bit word into two single-precision normals, two rows at a time."""
+    for pair in range(normals.size // LANES):
+        _transform(words, normals, 2 * pair)
