@@ -1,0 +1,168 @@
+"""Short times: the transform inverted along a parabola, s = (mu + iv)² - shift.
+
+At large s the transform behaves as exp(-distance sqrt(s)), for which the integrand is a Gaussian
+in v with its saddle at mu = distance / 2t. Staying near the saddle keeps the relative accuracy
+far into the early tail, and the midpoint rule converges geometrically. One parabola serves a
+window of times.
+"""
+
+import cmath
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fptbayes.arrays import Floats
+from fptbayes.forward.elements import Mesh
+from fptbayes.forward.lanes import WIDTH, fma, lane, load, splat, store
+from simulate.compiling import jit
+
+_WIDEST = 8.0  # ratio of the longest to the shortest time in a window
+_OFF_SADDLE = 2.6  # sqrt(t) |mu - saddle| at the short end; its square is the e-folds that cancel
+
+
+class Parabola(NamedTuple):
+    """``nodes`` midpoints in v, ``step`` apart, good to exp(-digits) from time ``shortest`` on."""
+
+    mu: float
+    step: float
+    nodes: int
+    shift: float
+    shortest: float
+    digits: float
+
+
+@jit
+def plan(
+    distance: float, longest: float, shortest: float, shift: float, digits: float, lead: float
+) -> Parabola:
+    """A parabola for times from ``longest`` down, ``lead`` widths to the right of its saddle."""
+    mu = distance / (2 * longest) + lead / math.sqrt(longest)
+    root = (math.sqrt(_OFF_SADDLE**2 + 2 * mu * distance) - _OFF_SADDLE) / (2 * mu)
+    shortest = min(longest, max(shortest, longest / _WIDEST, root * root))
+    # The rule adds images of the start at this period; both must be negligible.
+    period = max(
+        (digits + distance**2 / (4 * shortest)) / mu,
+        2 * math.sqrt(longest) * (lead + math.sqrt(lead * lead + digits)),
+    )
+    step = 2 * math.pi / period
+    cancelled = shortest * (mu - distance / (2 * shortest)) ** 2
+    reach = math.sqrt((digits + cancelled) / shortest)
+    nodes = (int(reach / step) // WIDTH + 1) * WIDTH
+    return Parabola(mu, step, nodes, shift, shortest, digits)
+
+
+@jit
+def wavenumber(path: Parabola) -> float:
+    """A bound on sqrt|s| along the parabola."""
+    return math.sqrt(path.mu**2 + (path.nodes * path.step) ** 2 + path.shift)
+
+
+@jit
+def _march(mesh: Mesh, flux: bool, u: Floats, powers: Floats, out: Floats) -> float:
+    """For four complex s / scale: the numerator and Y(1) in ``out``, and their shared log scale."""
+    table = mesh.table
+    terms = table.shape[1]
+    ur, ui = load(u, 0), load(u, WIDTH)
+    pr, pi = splat(1.0), splat(0.0)
+    for m in range(terms):
+        store(powers, 2 * WIDTH * m, pr)
+        store(powers, 2 * WIDTH * m + WIDTH, pi)
+        pr, pi = pr * ur - pi * ui, fma(pr, ui, pi * ur)
+    yr, yi, qr, qi = splat(1.0), splat(0.0), splat(0.0), splat(0.0)
+    store(out, 0, qr if flux else yr)
+    store(out, WIDTH, yi)
+    exponent = 0.0
+    for e in range(len(table)):
+        ar = ai = br = bi = cr = ci = dr = di = splat(0.0)
+        for m in range(terms - 1, -1, -1):
+            pr, pi = load(powers, 2 * WIDTH * m), load(powers, 2 * WIDTH * m + WIDTH)
+            ar, ai = fma(pr, table[e, m, 0], ar), fma(pi, table[e, m, 0], ai)
+            br, bi = fma(pr, table[e, m, 1], br), fma(pi, table[e, m, 1], bi)
+            cr, ci = fma(pr, table[e, m, 2], cr), fma(pi, table[e, m, 2], ci)
+            dr, di = fma(pr, table[e, m, 3], dr), fma(pi, table[e, m, 3], di)
+        yr, yi, qr, qi = (
+            fma(ar, yr, br * qr) - fma(ai, yi, bi * qi),
+            fma(ar, yi, br * qi) + fma(ai, yr, bi * qr),
+            fma(cr, yr, dr * qr) - fma(ci, yi, di * qi),
+            fma(cr, yi, dr * qi) + fma(ci, yr, di * qr),
+        )
+        if e % 32 == 31:
+            shrink = 1 / (abs(lane(yr, 0)) + abs(lane(yi, 0)))
+            yr, yi, qr, qi = yr * shrink, yi * shrink, qr * shrink, qi * shrink
+            if e >= mesh.home:
+                exponent += math.log(shrink)
+        if e + 1 == mesh.home:
+            store(out, 0, qr if flux else yr)
+            store(out, WIDTH, qi if flux else yi)
+    store(out, 2 * WIDTH, yr)
+    store(out, 3 * WIDTH, yi)
+    return exponent
+
+
+@jit
+def _integrand(mesh: Mesh, path: Parabola, mass: float) -> tuple[Floats, Floats, float]:
+    """Quadrature weights for the density and the cdf, their moduli, and their log scale."""
+    weights = np.empty((2, path.nodes), dtype=np.complex128)
+    sizes = np.empty(path.nodes)
+    u, ends = np.empty((2, WIDTH)), np.empty((4, WIDTH))
+    powers = np.empty(2 * WIDTH * mesh.table.shape[1])
+    log_scale = 0.0
+    for first in range(0, path.nodes, WIDTH):
+        for k in range(WIDTH):
+            v = (first + k + 0.5) * path.step
+            u[0, k] = (path.mu**2 - v * v - path.shift) / mesh.scale
+            u[1, k] = 2 * path.mu * v / mesh.scale
+        exponent = _march(mesh, mass > 0, u, powers, ends)
+        if first == 0:
+            log_scale = exponent
+        factor = math.exp(exponent - log_scale) * 2 * path.step / math.pi
+        for k in range(WIDTH):
+            over_s = complex(u[0, k], -u[1, k]) * (1 / mesh.scale / (u[0, k] ** 2 + u[1, k] ** 2))
+            w = complex(ends[0, k], ends[1, k]) * complex(ends[2, k], -ends[3, k])
+            w *= factor / (ends[2, k] ** 2 + ends[3, k] ** 2)
+            if mass:
+                w *= over_s * (1 / mass)
+            w *= complex(path.mu, (first + k + 0.5) * path.step)
+            weights[0, first + k], weights[1, first + k] = w, w * over_s
+            sizes[first + k] = abs(w.real) + abs(w.imag)
+    return weights, sizes, log_scale + mesh.log_gauge
+
+
+@jit
+def invert(
+    mesh: Mesh, path: Parabola, distance: float, mass: float, t: Floats, end: int, out: Floats
+) -> None:
+    """For ``t[:end]`` in the window, put (ln f, ln S, error) in ``out`` if the error is lower."""
+    weights, sizes, log_scale = _integrand(mesh, path, mass)
+    mu, step = path.mu, path.step
+    # The pole of w / s at 0 may lie on either side of the parabola; this is its exact share.
+    side = 2 * math.pi * (mu - math.sqrt(path.shift)) / step
+    inside, outside = 1 / (1 + math.exp(-side)), 1 / (1 + math.exp(side))
+    for i in range(end - 1, -1, -1):
+        time = t[i]
+        if time < path.shortest:
+            break
+        # exp(s t) at successive nodes follows from two multiplications.
+        turn = cmath.rect(1.0, mu * time * step)
+        fade = gauss = math.exp(-time * step * step / 4)
+        squeeze = fade**8
+        wave, turn, fade = turn, turn * turn, squeeze
+        density = cdf = size = last = 0.0
+        for k in range(path.nodes):
+            density += gauss * (wave.real * weights[0, k].real - wave.imag * weights[0, k].imag)
+            cdf += gauss * (wave.real * weights[1, k].real - wave.imag * weights[1, k].imag)
+            last = gauss * sizes[k]
+            size += last
+            wave, gauss, fade = wave * turn, gauss * fade, fade * squeeze
+        expected = time * (mu - distance / (2 * time)) ** 2
+        doubt = size * (math.exp(-path.digits - expected) + 1e-15) + last / 4
+        exponent = log_scale + (mu * mu - path.shift) * time
+        error = doubt / density if density > doubt else 1.0
+        if error < out[2, i]:
+            cdf *= math.exp(exponent)
+            out[0, i], out[2, i] = exponent + math.log(max(density, doubt)), error
+            if cdf + outside < 0.5:
+                out[1, i] = math.log1p(-max(cdf + outside, 0.0))
+            else:
+                out[1, i] = math.log(max(inside - cdf, 1e-300))

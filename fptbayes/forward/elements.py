@@ -1,0 +1,242 @@
+"""Spectral elements: where they lie, and each one's transfer matrix as a power series in s.
+
+With the flux p = exp(-Φ) D y', the backward equation is y' = exp(Φ) p / D, p' = s exp(-Φ) y.
+Eight-point Gauss collocation solves it across an element to order 16. Expanding in s turns that
+solve into repeated integration of positive functions, so nothing cancels, whatever the barrier,
+and one table serves every s. The matrices act on (Y, Q) = exp(-Φ/2) (y, D y'), which gives them
+determinant 1 and halves the range of the exponents.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from fptbayes.arrays import Floats
+from fptbayes.forward.lanes import WIDTH, fma, lane, load, splat, store
+from fptbayes.forward.survey import BEND, FLOOR, RISE, TRAVEL, Survey, X, cell_of, chebyshev
+from simulate.compiling import jit
+
+ORDER = 8
+
+
+def _gauss() -> tuple[Floats, Floats]:
+    """Nodes on [0, 1], and integrals of the interpolant from 0 to each node and then to 1."""
+    points = legendre.leggauss(ORDER)[0]
+    integrals = legendre.legint(np.linalg.inv(legendre.legvander(points, ORDER - 1)), lbnd=-1)
+    matrix = legendre.legvander(np.append(points, 1.0), ORDER) @ integrals
+    return (points + 1) / 2, np.ascontiguousarray(matrix / 2)
+
+
+NODES, INTEGRALS = _gauss()
+
+# Rows of Mesh.layout; the last column of LEFT closes the last element.
+LEFT, PANEL, HALF_RISE = range(3)
+
+# Blocks of the scratch array, each with ORDER x WIDTH numbers.
+_BLOCK = ORDER * WIDTH
+_MASS, _RESISTANCE, _TILT_MASS, _TILT_RESISTANCE, _VALUE, _TANGENT, _INTEGRAND = range(
+    0, 7 * _BLOCK, _BLOCK
+)
+
+
+class Mesh(NamedTuple):
+    """``table[e, m]`` multiplies (s / scale)^m in the matrix (YY, YQ, QY, QQ) of element e."""
+
+    layout: Floats
+    table: Floats
+    home: int  # the element at whose left edge the start lies
+    scale: float  # the largest |s| that the mesh resolves, or 1
+    longest: float  # the largest travel across an element
+    log_gauge: float  # (Φ(start) - Φ(1)) / 2
+
+
+@jit
+def _demand(view: Survey, c: int, wavenumber: float) -> float:
+    """How many radians or e-folds the solution goes through across a cell."""
+    cells = view.cells
+    half = cells[RISE, c] / 2
+    waves = wavenumber * (cells[TRAVEL, c + 1] - cells[TRAVEL, c])
+    smooth = half + math.sqrt(half * half + waves * waves + 6.0 * cells[BEND, c])
+    return math.sqrt(smooth * smooth + cells[FLOOR, c] ** 2) + 1e-9
+
+
+@jit
+def _lay_out(
+    view: Survey, wall: float, wavenumber: float, span: float
+) -> tuple[Floats, int, float]:
+    """Elements of equal demand, at most ``span`` each, with edges at the panels and the start."""
+    cells, per_panel = view.cells, view.per_panel
+    last = cells.shape[1] - WIDTH
+    total = np.zeros(last + 1)
+    for c in range(cell_of(cells, X, wall), last):
+        total[c + 1] = total[c] + _demand(view, c, wavenumber) / span
+    layout = np.empty((3, int(total[last]) + last // per_panel + 4))
+    count, home, longest, left = 0, -1, 0.0, wall
+    while left < 1.0:
+        if left == view.start:
+            home = count
+        c = cell_of(cells, X, left)
+        panel = c // per_panel
+        end = (panel + 1) * per_panel
+        right, high = cells[X, end], total[end]
+        if left < view.start < right:
+            right = view.start
+            k = cell_of(cells, X, right)
+            share = (right - cells[X, k]) / (cells[X, k + 1] - cells[X, k])
+            high = total[k] + share * (total[k + 1] - total[k])
+        share = (left - cells[X, c]) / (cells[X, c + 1] - cells[X, c])
+        low = total[c] + share * (total[c + 1] - total[c])
+        travel = cells[TRAVEL, c] + share * (cells[TRAVEL, c + 1] - cells[TRAVEL, c])
+        pieces = int(high - low) + 1
+        for piece in range(1, pieces + 1):
+            layout[LEFT, count], layout[PANEL, count] = left, panel
+            count += 1
+            target = low + (high - low) * piece / pieces
+            while c + 1 < end and total[c + 1] < target:
+                c += 1
+            share = (target - total[c]) / (total[c + 1] - total[c])
+            left = cells[X, c] + share * (cells[X, c + 1] - cells[X, c])
+            reached = cells[TRAVEL, c] + share * (cells[TRAVEL, c + 1] - cells[TRAVEL, c])
+            longest, travel = max(longest, reached - travel), reached
+        left = right
+    exact = np.empty((3, count + 1))
+    for e in range(count):
+        exact[LEFT, e], exact[PANEL, e] = layout[LEFT, e], layout[PANEL, e]
+    exact[LEFT, count], exact[PANEL, count] = 1.0, -1.0
+    return exact, count if home < 0 else home, longest
+
+
+@jit(inline="always")
+def _exp(x: Any) -> Any:
+    """exp for |x| below about 5, which is all that an element spans."""
+    x = x * (1 / 16)
+    value = splat(1.0)
+    for term in range(12, 1, -1):
+        value = fma(value, x * (1.0 / term), 1.0)
+    value = value * x  # squared as exp - 1, which keeps the last digits
+    for _ in range(4):
+        value = value * (value + 2.0)
+    return value + 1.0
+
+
+@jit(inline="always")
+def _integrate(scratch: Floats, target: int) -> Any:
+    """Integrate the integrand block to every node, into ``target``, and across the element."""
+    total = splat(0.0)
+    for i in range(ORDER + 1):
+        total = load(scratch, _INTEGRAND) * INTEGRALS[i, 0]
+        for j in range(1, ORDER):
+            total = fma(load(scratch, _INTEGRAND + WIDTH * j), INTEGRALS[i, j], total)
+        if i < ORDER:
+            store(scratch, target + WIDTH * i, total)
+    return total
+
+
+@jit
+def _iterate(scratch: Floats, steps: int, first: int, tangent: bool, ends: Floats) -> None:
+    """Integrate 1 against mass and resistance in turn; keep each end value, or its derivative."""
+    for j in range(0, _BLOCK, WIDTH):
+        store(scratch, _VALUE + j, splat(1.0))
+        store(scratch, _TANGENT + j, splat(0.0))
+    for step in range(steps):
+        weight = _RESISTANCE if (step + first) % 2 else _MASS
+        place = (2 * (step + 1) + first) * WIDTH
+        if tangent:
+            for j in range(0, _BLOCK, WIDTH):
+                tilt = load(scratch, weight + _TILT_MASS + j)
+                change = fma(tilt, load(scratch, _VALUE + j), load(scratch, _TANGENT + j))
+                store(scratch, _INTEGRAND + j, change * load(scratch, weight + j))
+            store(ends, place, _integrate(scratch, _TANGENT))
+        for j in range(0, _BLOCK, WIDTH):
+            store(scratch, _INTEGRAND + j, load(scratch, _VALUE + j) * load(scratch, weight + j))
+        end = _integrate(scratch, _VALUE)
+        if not tangent:
+            store(ends, place, end)
+
+
+@jit
+def tabulate(
+    view: Survey, layout: Floats, terms: int, scale: float, d_phi: Floats, d_log_d: Floats
+) -> Floats:
+    """The table of a Mesh or, given series for a change in Φ and ln D, its exact derivative."""
+    count, tangent = layout.shape[1] - 1, d_phi.shape[0] > 0
+    table = np.empty((count, terms, 4))
+    scratch = np.empty(7 * _BLOCK)
+    ends = np.empty((2 * terms + 1, 2, WIDTH))
+    first = 0
+    while first < count:
+        panel = int(layout[PANEL, first])
+        size = 1
+        while size < WIDTH and layout[PANEL, first + size] == panel:
+            size += 1
+        for k in range(WIDTH):  # spare lanes repeat the last element
+            e = first + min(k, size - 1)
+            scratch[k], scratch[WIDTH + k] = layout[LEFT, e], layout[LEFT, e + 1]
+        width = load(scratch, WIDTH) - load(scratch, 0)
+        origin = view.cells[X, panel * view.per_panel]
+        stretch = 2 / (view.cells[X, (panel + 1) * view.per_panel] - origin)
+        left, across = fma(load(scratch, 0) - origin, stretch, -1.0), width * stretch
+        before = chebyshev(view.potential, panel, left)
+        half_rise = (chebyshev(view.potential, panel, left + across) - before) * 0.5
+        for j in range(ORDER):
+            at, slot = fma(across, NODES[j], left), WIDTH * j
+            boltzmann = _exp(chebyshev(view.potential, panel, at) - before - half_rise)
+            store(scratch, _MASS + slot, width * scale / boltzmann)
+            store(scratch, _RESISTANCE + slot, width * boltzmann)
+            if view.log_diffusivity.shape[1]:
+                log_d = chebyshev(view.log_diffusivity, panel, at)
+                for k in range(WIDTH):
+                    scratch[_RESISTANCE + slot + k] *= math.exp(-lane(log_d, k))
+            if tangent:
+                tilt = chebyshev(d_phi, panel, at)
+                store(scratch, _TILT_MASS + slot, 0.0 - tilt)
+                store(scratch, _TILT_RESISTANCE + slot, tilt - chebyshev(d_log_d, panel, at))
+        for chain in range(2):
+            store(ends, chain * WIDTH, splat(0.0 if tangent else 1.0))
+            _iterate(scratch, 2 * terms - 2 + chain, chain, tangent, ends)
+        growth = _exp(half_rise)
+        for k in range(size):
+            e, up = first + k, lane(growth, k)
+            down = 1 / up
+            layout[HALF_RISE, e] = lane(half_rise, k)
+            for m in range(terms):
+                table[e, m, 0] = ends[2 * m, 0, k] * down
+                table[e, m, 1] = ends[2 * m + 1, 1, k]
+                table[e, m, 2] = ends[2 * m - 1, 0, k] if m else 0.0
+                table[e, m, 3] = ends[2 * m, 1, k] * up
+        first += size
+    return table
+
+
+@jit
+def build_mesh(view: Survey, wall: float, wavenumber: float, span: float) -> Mesh:
+    """A mesh from a reflecting ``wall`` to 1 that resolves every |s| up to wavenumber².
+
+    The error falls as the 16th power of ``span``, the e-folds that one element may cover.
+    """
+    layout, home, longest = _lay_out(view, wall, wavenumber, span)
+    phase = (wavenumber * longest) ** 2
+    terms, term = 2, phase / 2
+    while term > max(1e-18, 1e-20 * span**16):
+        term *= phase / (2 * terms * (2 * terms - 1))
+        terms += 1
+    scale = max(1.0, wavenumber * wavenumber)
+    none = np.empty((0, 0))
+    table = tabulate(view, layout, max(terms - 1, 3), scale, none, none)
+    log_gauge = 0.0
+    for e in range(home, len(table)):
+        log_gauge -= layout[HALF_RISE, e]
+    return Mesh(layout, table, home, scale, longest, log_gauge)
+
+
+@jit
+def well_mass(mesh: Mesh) -> float:
+    """The integral of exp(Φ(start) - Φ) from the wall to the start."""
+    mass = depth = 0.0
+    for e in range(mesh.home - 1, -1, -1):
+        half_rise = mesh.layout[HALF_RISE, e]
+        mass += mesh.table[e, 1, 2] * math.exp(depth + half_rise)
+        depth += 2 * half_rise
+    return mass / mesh.scale

@@ -1,0 +1,108 @@
+"""The law of the rupture time for one landscape under one condition, in reduced units."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fptbayes.arrays import Floats, as_floats
+from fptbayes.errors import InputError, check_count
+from fptbayes.forward.batched import transforms
+from fptbayes.forward.law import PRECISE, law_kernel
+from fptbayes.forward.medium import Expansion, Medium
+from fptbayes.forward.moments import raw_moments
+from fptbayes.forward.transform import MAX_VARIATION
+from fptbayes.model.condition import Condition
+from fptbayes.model.landscape import Landscape
+
+_plain_expansion = lru_cache(maxsize=None)(Expansion)
+
+
+def laplace(landscape: Landscape, condition: Condition, s: ArrayLike) -> Floats:
+    """The transform E[exp(-sT)] at s >= 0."""
+    medium = medium_of(landscape, condition)
+    _refuse_ramp(condition, "The Laplace transform")
+    s = as_floats("s", s)
+    if not (s >= 0).all():
+        raise InputError("s must be zero or positive, and not NaN.")
+    order = np.argsort(s, axis=None)
+    values = np.empty(s.size)
+    values[order] = _checked(transforms(medium, np.minimum(s.ravel()[order], 1e300)))[0]
+    return values.reshape(s.shape)[()]
+
+
+def log_law(landscape: Landscape, condition: Condition, t: ArrayLike) -> tuple[Floats, Floats]:
+    """ln density and ln survival at any times, in any order."""
+    medium = medium_of(landscape, condition)
+    t = as_floats("t", t)
+    if np.isnan(t).any():
+        raise InputError("t holds NaN; give times as numbers.")
+    flat = t.ravel()
+    inside = np.flatnonzero((flat > 1e-280) & (flat < 1e280))
+    order = inside[np.argsort(flat[inside])]
+    log_f, log_s = np.full(t.size, -np.inf), np.where(flat < 1, 0.0, -np.inf)
+    if order.size:
+        _refuse_ramp(condition, "The density")
+        law = law_kernel(medium, flat[order], np.array([0, order.size]), np.ones(1), PRECISE)
+        log_f[order], log_s[order] = _checked(law[:2, 0])
+    return log_f.reshape(t.shape)[()], log_s.reshape(t.shape)[()]
+
+
+def log_density(landscape: Landscape, condition: Condition, t: ArrayLike) -> Floats:
+    """The natural log of the density of the rupture time, accurate far into both tails."""
+    return log_law(landscape, condition, t)[0]
+
+
+def density(landscape: Landscape, condition: Condition, t: ArrayLike) -> Floats:
+    """The probability density of the rupture time."""
+    return np.exp(log_density(landscape, condition, t))
+
+
+def survival(landscape: Landscape, condition: Condition, t: ArrayLike) -> Floats:
+    """The probability that the bond is still intact at time t."""
+    return np.exp(log_law(landscape, condition, t)[1])
+
+
+def moments(landscape: Landscape, condition: Condition, orders: ArrayLike) -> Floats:
+    """E[T^k] for whole numbers k >= 0."""
+    medium = medium_of(landscape, condition)
+    _refuse_ramp(condition, "A moment")
+    orders = as_floats("orders", orders)
+    highest = max((check_count("A moment's order", k, 0, 100) for k in orders.flat), default=0)
+    _checked(transforms(medium, np.zeros(1)))
+    return raw_moments(medium, highest)[orders.astype(int)]
+
+
+def mean_time(landscape: Landscape, condition: Condition) -> float:
+    """The mean rupture time."""
+    return float(moments(landscape, condition, 1))
+
+
+def medium_of(landscape: Landscape, condition: Condition) -> Medium:
+    """The one-row Medium of a landscape under a condition, at t = 0."""
+    if not (isinstance(landscape, Landscape) and isinstance(condition, Condition)):
+        raise InputError(
+            "Give a Landscape and then one Condition, such as "
+            "fb.Landscape([0.6, 2.7]), fb.Condition(start=0.3)."
+        )
+    plain = landscape.background is None and landscape.diffusivity is None
+    expansion = _plain_expansion(landscape.n) if plain else Expansion.of(landscape)
+    return expansion.under(landscape.coefficients, condition)
+
+
+def _refuse_ramp(condition: Condition, what: str) -> None:
+    if condition.loading_rate:
+        raise InputError(
+            f"{what} is solved for a constant force, but loading_rate is "
+            f"{condition.loading_rate:g}; for a ramp use density, log_density or survival."
+        )
+
+
+def _checked(values: Floats) -> Floats:
+    if np.isnan(values).any():
+        raise InputError(
+            f"The potential is too steep to solve: its barriers pass about 600 kT or it varies by "
+            f"more than {MAX_VARIATION:g} kT. Check that the coefficients and the force are in "
+            "reduced units."
+        )
+    return values

@@ -1,0 +1,142 @@
+"""Long times: the law as a sum of decaying modes.
+
+The decay rates are the zeros of Y(1, -rate). A Sturm count brackets each and Newton's method
+polishes it, which keeps full relative accuracy even for a rate of 1e-100.
+"""
+
+import math
+
+import numpy as np
+
+from fptbayes.arrays import Floats
+from fptbayes.forward.elements import Mesh
+from fptbayes.forward.lanes import fma, lane, load, splat
+from simulate.compiling import jit
+
+# Rows of the trace of a shot: the matrix of each element, then (Y, Q) at its left edge.
+_Y, _Q = 4, 5
+
+
+@jit
+def countable(mesh: Mesh) -> float:
+    """The rate up to which the mesh is valid and no element can hold two zeros of Y."""
+    return min(mesh.scale, 7.0 / mesh.longest**2)
+
+
+@jit
+def shoot(mesh: Mesh, rate: float, trace: Floats) -> tuple[int, float, float]:
+    """March at s = -rate: the number of rates below it, Y(1) and dY(1)/ds."""
+    table, u = mesh.table, -rate / mesh.scale
+    terms = table.shape[1]
+    y, q, dy, dq, zeros = 1.0, 0.0, 0.0, 0.0, 0
+    for e in range(len(table)):
+        value, slope = splat(0.0), splat(0.0)
+        for m in range(terms - 1, -1, -1):
+            slope = fma(slope, u, value)
+            value = fma(value, u, load(table, 4 * (e * terms + m)))
+        a, b, c, d = lane(value, 0), lane(value, 1), lane(value, 2), lane(value, 3)
+        trace[e, 0], trace[e, 1], trace[e, 2], trace[e, 3] = a, b, c, d
+        trace[e, _Y], trace[e, _Q] = y, q
+        dy, dq = (
+            a * dy + b * dq + (lane(slope, 0) * y + lane(slope, 1) * q),
+            c * dy + d * dq + (lane(slope, 2) * y + lane(slope, 3) * q),
+        )
+        y, q = a * y + b * q, c * y + d * q
+        zeros += (y < 0) != (trace[e, _Y] < 0)
+    trace[len(table), _Y], trace[len(table), _Q] = y, q
+    return zeros, y, dy / mesh.scale
+
+
+@jit
+def _root(
+    mesh: Mesh, below: int, low: float, high: float, guess: float, trace: Floats
+) -> tuple[float, float]:
+    """The rate with ``below`` rates under it, and dY(1)/ds there; ``trace`` is left at it."""
+    rate, previous, slope = guess, np.inf, 0.0
+    for _ in range(200):
+        zeros, y, slope = shoot(mesh, rate, trace)
+        if zeros <= below:
+            low = rate
+        else:
+            high = rate
+        step = y / slope
+        heading = (zeros == below and step >= 0) or (zeros == below + 1 and step <= 0)
+        if (heading and abs(step) <= 1e-13 * rate) or high - low <= 1e-15 * high:
+            return (rate + step if heading else rate), slope
+        if heading and low < rate + step <= high and abs(step) < 0.6 * previous:
+            rate, previous = rate + step, abs(step)
+        else:
+            rate, previous = ((math.sqrt(low) + math.sqrt(high)) / 2) ** 2, np.inf
+    return rate, slope
+
+
+@jit
+def _at_start(mesh: Mesh, trace: Floats, flux: bool) -> float:
+    """The mode's Y (or Q) at the start.
+
+    Marching is unstable past the peak of a mode, so a start that lies there takes its value from
+    the solution marched back from rupture, matched to the forward one at the peak.
+    """
+    count, weight = len(mesh.table), mesh.longest**2
+    z, p, kept, factor, peak, best = 0.0, -1.0, -1.0 if flux else 0.0, 0.0, count, -1.0
+    for e in range(count - 1, -1, -1):
+        z, p = trace[e, 3] * z - trace[e, 1] * p, trace[e, 0] * p - trace[e, 2] * z
+        if e == mesh.home:
+            kept = p if flux else z
+        overlap = trace[e, _Y] * z + weight * trace[e, _Q] * p
+        if abs(overlap) > best:
+            size = abs(z) + abs(p)
+            factor = overlap / size / (z * (z / size) + weight * p * (p / size))
+            peak, best = e, abs(overlap)
+    return kept * factor if mesh.home > peak else trace[mesh.home, _Q if flux else _Y]
+
+
+@jit
+def find_modes(mesh: Mesh, ceiling: float, mass: float) -> tuple[Floats, float]:
+    """(rates, amplitudes) of the density for all modes below ``ceiling``, and a bound on the rest.
+
+    The rest is about bound * exp(-ceiling t). Amplitudes and bound are relative to
+    exp(mesh.log_gauge). A positive ``mass`` means an equilibrium start with that well mass.
+    """
+    trace = np.empty((len(mesh.table) + 1, 6))
+    count, y, _ = shoot(mesh, ceiling, trace)
+    size = math.hypot(trace[mesh.home, _Y], trace[mesh.home, _Q] / math.sqrt(ceiling))
+    bound = ceiling * size / abs(y) / (mass * math.sqrt(ceiling) if mass else 1.0)
+    modes = np.empty((2, count))
+    low = guess = 0.0
+    for k in range(count):
+        rate, slope = _root(mesh, k, low, ceiling, guess, trace)
+        amplitude = _at_start(mesh, trace, mass > 0) / slope
+        modes[0, k], modes[1, k] = rate, amplitude / (-rate * mass) if mass else amplitude
+        gap = (math.sqrt(ceiling) - math.sqrt(rate)) / (count - k - 0.5)
+        low, guess = rate, (math.sqrt(rate) + gap) ** 2
+    return modes, bound
+
+
+@jit
+def sum_modes(
+    modes: Floats, bound: float, ceiling: float, log_gauge: float, t: Floats, end: int, out: Floats
+) -> None:
+    """For each of ``t[:end]``, put (ln f, ln S, error) in ``out`` where that lowers the error."""
+    slowest, lead = modes[0, 0], modes[1, 0]
+    log_lead = math.log(lead) + log_gauge
+    log_weight = log_lead - math.log(slowest)
+    for i in range(end - 1, -1, -1):
+        decay = (ceiling - slowest) * t[i]
+        density = survival = size = 1.0
+        rest = bound / lead * math.exp(-decay) if decay < 700 else 0.0
+        for k in range(1, modes.shape[1]):
+            decay = (modes[0, k] - slowest) * t[i]
+            if decay > 700:
+                break
+            term = modes[1, k] / lead * math.exp(-decay)
+            density += term
+            survival += term * slowest / modes[0, k]
+            size += abs(term)
+        if density > 0 and survival > 0:
+            error = (rest + 1e-13 * size) / density
+            if error < out[2, i]:
+                alone = size == 1.0
+                out[0, i] = log_lead - slowest * t[i] + (0.0 if alone else math.log(density))
+                log_survival = log_weight - slowest * t[i] + (0.0 if alone else math.log(survival))
+                out[1, i], out[2, i] = min(log_survival, 0.0), error

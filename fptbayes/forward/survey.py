@@ -1,0 +1,167 @@
+"""A coarse look at one problem: how steep it is where, and where its paths start."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fptbayes.arrays import Floats
+from fptbayes.forward.lanes import WIDTH, fma, lane, load, splat, store
+from simulate.compiling import jit
+
+# Rows of Survey.cells. Column c describes the cell from point c to point c + 1.
+X, PHI, LOG_D, TRAVEL, RISE, BEND, FLOOR = range(7)
+
+_UNREACHED = 45.0  # kT above the start; the wall is moved in past anything this high
+_RAMP = np.arange(4.0)
+
+
+class Survey(NamedTuple):
+    """One row of a Medium, sampled on equal cells in each panel.
+
+    TRAVEL is the integral of dx / sqrt(D), the distance that matters at short times. RISE and
+    BEND are the sizes of the first and second differences. FLOOR is the least resolution that the
+    higher derivatives need.
+    """
+
+    potential: Floats
+    log_diffusivity: Floats
+    cells: Floats
+    per_panel: int
+    wall: float
+    start: float
+    equilibrium: bool
+    distance: float  # travel from the start to rupture
+    variation: float  # total rise and fall of the potential, in kT
+    steepest: float
+
+
+@jit(inline="always")
+def chebyshev(series: Floats, panel: int, position: Any) -> Any:
+    """Clenshaw's sum at four positions in [-1, 1]."""
+    twice = position + position
+    near, far = splat(0.0), splat(0.0)
+    for term in range(series.shape[1] - 1, 0, -1):
+        near, far = fma(twice, near, series[panel, term] - far), near
+    return fma(position, near, series[panel, 0] - far)
+
+
+@jit
+def cell_of(cells: Floats, row: int, value: float) -> int:
+    """The cell in which an increasing row of the survey passes a value."""
+    low, high = 0, cells.shape[1] - WIDTH
+    while high - low > 1:
+        middle = (low + high) // 2
+        if cells[row, middle] <= value:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+@jit
+def look_up(cells: Floats, known: int, value: float, wanted: int) -> float:
+    """Interpolate one row of the survey at the point where an increasing row has a value."""
+    c = cell_of(cells, known, value)
+    share = (value - cells[known, c]) / (cells[known, c + 1] - cells[known, c])
+    return cells[wanted, c] + share * (cells[wanted, c + 1] - cells[wanted, c])
+
+
+@jit
+def value_at(series: Floats, cells: Floats, per_panel: int, x: float) -> float:
+    """A series of the Medium at one point."""
+    if series.shape[1] == 0:
+        return 0.0
+    panel = cell_of(cells, X, x) // per_panel
+    left, right = cells[X, panel * per_panel], cells[X, (panel + 1) * per_panel]
+    return lane(chebyshev(series, panel, splat(2 * (x - left) / (right - left) - 1)), 0)
+
+
+@jit
+def _sample(series: Floats, cells: Floats, row: int, per_panel: int) -> None:
+    """Fill one row of values, and add its roughness to RISE, BEND and FLOOR."""
+    for panel in range(series.shape[0]):
+        first = panel * per_panel
+        for c in range(0, per_panel + 1, WIDTH):
+            position = fma(load(_RAMP, 0) + float(c), 2.0 / per_panel, -1.0)
+            store(cells, row * cells.shape[1] + first + c, chebyshev(series, panel, position))
+        floor = 0.0
+        for term in range(3, series.shape[1]):
+            size = abs(series[panel, term])
+            if size > 1e-14:
+                floor = max(floor, (4.0 + 1.9 * term) * size ** (1.0 / min(term, 12)))
+        for c in range(first, first + per_panel):
+            centre = min(max(c, first + 1), first + per_panel - 1)
+            bend = cells[row, centre - 1] - 2 * cells[row, centre] + cells[row, centre + 1]
+            cells[RISE, c] += abs(cells[row, c + 1] - cells[row, c])
+            cells[BEND, c] += abs(bend)
+            cells[FLOOR, c] += floor / per_panel
+
+
+@jit
+def _barrier_top(potential: Floats, cells: Floats, per_panel: int) -> float:
+    """The x that maximises the rise from the lowest point to its left."""
+    last = cells.shape[1] - WIDTH
+    top, highest, lowest = 0, 0.0, cells[PHI, 0]
+    for c in range(1, last + 1):
+        lowest = min(lowest, cells[PHI, c])
+        if cells[PHI, c] - lowest > highest:
+            top, highest = c, cells[PHI, c] - lowest
+    if top == 0:
+        return cells[X, 0]
+    low, high = cells[X, top - 1], cells[X, min(top + 1, last)]
+    for _ in range(20):
+        middle = (low + high) / 2
+        step = min(1e-6, (high - low) / 2)
+        before = value_at(potential, cells, per_panel, middle - step)
+        if value_at(potential, cells, per_panel, middle + step) > before:
+            low = middle
+        else:
+            high = middle
+    return 1.0 if high == 1.0 else (low + high) / 2
+
+
+@jit
+def survey(edges: Floats, potential: Floats, log_diffusivity: Floats, start: float) -> Survey:
+    """Look over one row of a Medium."""
+    per_panel = 32 if len(edges) < 6 else 8
+    last = (len(edges) - 1) * per_panel
+    cells = np.zeros((7, last + WIDTH))
+    _sample(potential, cells, PHI, per_panel)
+    uneven = log_diffusivity.shape[1] > 0
+    if uneven:
+        _sample(log_diffusivity, cells, LOG_D, per_panel)
+    variation = steepest = 0.0
+    for panel in range(len(edges) - 1):
+        width = (edges[panel + 1] - edges[panel]) / per_panel
+        for k in range(per_panel):
+            c = panel * per_panel + k
+            cells[X, c] = edges[panel] + k * width
+            slowness = math.exp(-(cells[LOG_D, c] + cells[LOG_D, c + 1]) / 4) if uneven else 1.0
+            cells[TRAVEL, c + 1] = cells[TRAVEL, c] + width * slowness
+    cells[X, last] = 1.0
+
+    equilibrium = start < 0
+    start = _barrier_top(potential, cells, per_panel) if equilibrium else max(start, edges[0])
+    equilibrium = equilibrium and start > edges[0]
+    home = cell_of(cells, X, start)
+    first = 0
+    while first + 1 < home and cells[PHI, first + 1] > cells[PHI, home] + _UNREACHED:
+        first += 1
+    for c in range(first, last):
+        variation += cells[RISE, c]
+        if c >= home:
+            steepest = max(steepest, cells[RISE, c] / (cells[X, c + 1] - cells[X, c]))
+    distance = cells[TRAVEL, last] - look_up(cells, X, start, TRAVEL) if uneven else 1 - start
+    return Survey(
+        potential,
+        log_diffusivity,
+        cells,
+        per_panel,
+        cells[X, first],
+        start,
+        equilibrium,
+        max(distance, 0.0),
+        variation,
+        steepest,
+    )

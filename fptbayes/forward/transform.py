@@ -1,0 +1,157 @@
+"""The transform at real s, and its exact derivatives.
+
+The solution that starts flat at the wall is marched across the elements and divided by its value
+at 1. Every number on the way is positive, so the result keeps its relative accuracy.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fptbayes.arrays import Floats
+from fptbayes.forward.elements import Mesh, build_mesh, tabulate, well_mass
+from fptbayes.forward.lanes import WIDTH, fma, lane, load, splat, store
+from fptbayes.forward.medium import Medium
+from fptbayes.forward.short_times import log_prefactor, near_wall
+from fptbayes.forward.survey import Survey, survey
+from simulate.compiling import jit
+
+SPAN = 2.6  # relative error about 1e-12
+FINEST_SPAN = 1.2  # rounding error only
+MAX_VARIATION = 1200.0  # kT; beyond it the exponentials leave the range of a double
+RESCALE_EVERY = 32  # elements
+
+_ONE_MESH = 48.0  # every sqrt(s) below this shares a mesh
+_FORGOTTEN = 22.0  # decay lengths to the left of the start beyond which nothing matters
+_ASYMPTOTIC = 5000.0  # -ln w beyond which the leading asymptotic form stands in
+
+
+@jit(inline="always")
+def _matrix(table: Floats, e: int, u: Any) -> Any:
+    top = table.shape[1] - 1
+    a, b = splat(table[e, top, 0]), splat(table[e, top, 1])
+    c, d = splat(table[e, top, 2]), splat(table[e, top, 3])
+    for m in range(top - 1, -1, -1):
+        a, b = fma(a, u, table[e, m, 0]), fma(b, u, table[e, m, 1])
+        c, d = fma(c, u, table[e, m, 2]), fma(d, u, table[e, m, 3])
+    return a, b, c, d
+
+
+@jit
+def _march(mesh: Mesh, flux: bool, u: Floats, ratio: Floats, exponent: Floats) -> None:
+    """Y (or the flux Q) at the start over Y(1), as ratio * exp(exponent), for s = u * scale."""
+    table = mesh.table
+    for k in range(0, len(u), WIDTH):
+        at = load(u, k)
+        y, q, kept = splat(1.0), splat(0.0), splat(0.0 if flux else 1.0)
+        for e in range(len(table)):
+            a, b, c, d = _matrix(table, e, at)
+            y, q = fma(a, y, b * q), fma(c, y, d * q)
+            if e % RESCALE_EVERY == RESCALE_EVERY - 1:
+                if e >= mesh.home:
+                    for i in range(WIDTH):
+                        exponent[k + i] -= math.log(lane(y, i))
+                y, q = splat(1.0), q / y
+            if e + 1 == mesh.home:
+                kept = q if flux else y
+        store(ratio, k, kept / y)
+
+
+@jit
+def _march_tangent(mesh: Mesh, tangent: Floats, u: Floats, slope: Floats) -> None:
+    """The derivative of ln w along the direction whose table is ``tangent``."""
+    for k in range(0, len(u), WIDTH):
+        at = load(u, k)
+        flow, d_flow, total = splat(0.0), splat(0.0), splat(0.0)  # flow is Q / Y
+        for e in range(len(tangent)):
+            a, b, c, d = _matrix(mesh.table, e, at)
+            da, db, dc, dd = _matrix(tangent, e, at)
+            gain = fma(b, flow, a)
+            d_log_gain = fma(b, d_flow, fma(db, flow, da)) / gain
+            d_flux = fma(d, d_flow, fma(dd, flow, dc))
+            flow = fma(d, flow, c) / gain
+            d_flow = d_flux / gain - flow * d_log_gain
+            if e >= mesh.home:
+                total = total - d_log_gain
+        store(slope, k, total)
+
+
+@jit
+def _band(view: Survey, s: Floats, first: int, span: float) -> tuple[Mesh, Floats, int]:
+    """A mesh for the run of ascending s from ``first``, their padded s / scale, and its end."""
+    lowest = math.sqrt(s[first])
+    end = first + 1
+    while end < len(s) and s[end] <= max(_ONE_MESH, 3 * lowest) ** 2:
+        end += 1
+    wall = view.wall
+    if lowest > _ONE_MESH:
+        wall = near_wall(view, _FORGOTTEN / lowest)
+    mesh = build_mesh(view, wall, math.sqrt(s[end - 1]), span)
+    u = np.zeros((end - first + WIDTH - 1) // WIDTH * WIDTH)
+    for k in range(first, end):
+        u[k - first] = s[k] / mesh.scale
+    return mesh, u, end
+
+
+@jit
+def transform_kernel(medium: Medium, s: Floats, span: float, log: bool) -> Floats:
+    """w or ln w for each row of the medium at its row of ascending s; NaN if too steep."""
+    out = np.full(s.shape, np.nan)
+    for row in range(len(out)):
+        view = survey(
+            medium.edges, medium.potential[row], medium.log_diffusivity[row], medium.start[row]
+        )
+        if not view.variation < MAX_VARIATION:
+            continue
+        mass = well_mass(build_mesh(view, view.wall, 0.0, span)) if view.equilibrium else 1.0
+        first = 0
+        while first < s.shape[1]:
+            root = math.sqrt(s[row, first])
+            if root * view.distance > _ASYMPTOTIC or root > 1e12:
+                value = log_prefactor(view, mass, root) - root * view.distance
+                out[row, first] = value if log else math.exp(value)
+                first += 1
+                continue
+            mesh, u, end = _band(view, s[row], first, span)
+            ratio, exponent = np.empty(len(u)), np.zeros(len(u))
+            _march(mesh, view.equilibrium, u, ratio, exponent)
+            gauge = math.exp(mesh.log_gauge)
+            for k in range(first, end):
+                value, shift = ratio[k - first], exponent[k - first]
+                if view.equilibrium:
+                    value /= s[row, k] * mass
+                if s[row, k] == 0:
+                    out[row, k] = 0.0 if log else 1.0
+                elif log:
+                    out[row, k] = math.log(value) + (shift + mesh.log_gauge)
+                else:
+                    out[row, k] = value * (math.exp(shift + mesh.log_gauge) if shift else gauge)
+            first = end
+    return out
+
+
+@jit
+def gradient_kernel(
+    medium: Medium, s: Floats, span: float, d_phi: Floats, d_log_d: Floats
+) -> Floats:
+    """d ln w as (rows, directions, s), for point starts and directions given as series."""
+    out = np.zeros((len(s), len(d_phi), s.shape[1]))
+    for row in range(len(out)):
+        view = survey(
+            medium.edges, medium.potential[row], medium.log_diffusivity[row], medium.start[row]
+        )
+        first = 0
+        while first < s.shape[1] and view.variation < MAX_VARIATION:
+            if math.sqrt(s[row, first]) * view.distance > _ASYMPTOTIC:
+                break  # w underflowed long before this
+            mesh, u, end = _band(view, s[row], first, span)
+            slope = np.empty(len(u))
+            for i in range(len(d_phi)):
+                terms = mesh.table.shape[1]
+                tangent = tabulate(view, mesh.layout, terms, mesh.scale, d_phi[i], d_log_d[i])
+                _march_tangent(mesh, tangent, u, slope)
+                for k in range(first, end):
+                    out[row, i, k] = slope[k - first]
+            first = end
+    return out
