@@ -9,7 +9,7 @@ from fptbayes.arrays import Floats, as_floats
 from fptbayes.data.dataset import Dataset, varies
 from fptbayes.errors import InputError
 from fptbayes.inference.baselines.law import CUBIC, CUSP, RateLaw
-from fptbayes.inference.baselines.likelihood import Events
+from fptbayes.inference.baselines.likelihood import Events, merge_alike
 from fptbayes.inference.baselines.profile import DROP, SOFTEST, Ridge
 from fptbayes.inference.baselines.result import Baseline, exp_or_inf
 
@@ -32,12 +32,13 @@ def fit_baselines(
     forces = 0 if data.reduced else _count_forces(data)
     if forces < 2 or not (events := Events(data, weights)).exposure.any():
         return {}
-    bell = Ridge(events, CUSP)
+    merged = Events(*merge_alike(data, weights))
+    bell = Ridge(merged, CUSP)
     label = "Bell-Evans" if data.loading_rate.any() else "Bell"
-    fits = {"bell": _describe(data, bell, label, None, intervals)}
+    fits = {"bell": _describe(data, events, bell, label, None, intervals)}
     if forces > 2:
         for key, (label, nu) in _SHAPES.items():
-            fits[key] = _describe(data, Ridge(events, nu, bell.top), label, nu, intervals)
+            fits[key] = _describe(data, events, Ridge(merged, nu, bell.top), label, nu, intervals)
     return fits
 
 
@@ -59,7 +60,7 @@ def _count_forces(data: Dataset) -> int:
 
 
 def _describe(
-    data: Dataset, ridge: Ridge, label: str, nu: float | None, intervals: bool
+    data: Dataset, events: Events, ridge: Ridge, label: str, nu: float | None, intervals: bool
 ) -> Baseline:
     top, ranges = ridge.top, {}
     if intervals:
@@ -83,9 +84,9 @@ def _describe(
         temperature=data.temperature,
         log_likelihood=top.log_likelihood,
         events=float(ridge.events.weights.sum()),
-        converged=ridge.converged,
+        converged=bool(ridge.converged),
         intervals=ranges,
-        notes=(*(_barrier_notes(ridge) if nu else ()), *_general_notes(data, ridge)),
+        notes=(*(_barrier_notes(ridge) if nu else ()), *_general_notes(data, events, ridge)),
     )
 
 
@@ -109,8 +110,10 @@ def _barrier_notes(ridge: Ridge) -> Iterator[str]:
         )
 
 
-def _general_notes(data: Dataset, ridge: Ridge) -> Iterator[str]:
-    top, events = ridge.top, ridge.events
+def _general_notes(data: Dataset, events: Events, ridge: Ridge) -> Iterator[str]:
+    top = ridge.top
+    if ridge.endless:
+        yield "The data do not bound the distance: any longer one fits as well."
     if top.distance < 0:
         yield "The distance is negative: the lifetime rises with force, unlike a barrier crossing."
     # Under the law the dispersion is 1, with a standard error of at most sqrt(8 / ruptures).

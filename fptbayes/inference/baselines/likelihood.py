@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fptbayes.arrays import Floats
-from fptbayes.data.dataset import Dataset, varies
+from fptbayes.data.dataset import Dataset, group_rows, varies
 from fptbayes.inference.baselines.law import RateLaw
 from fptbayes.model.units import thermal_energy
 
@@ -62,7 +62,7 @@ class Events:
         shape = float(self.rupture_weights @ law.log_rate(distance * self.rupture_loads))
         return RateProfile(
             np.log(self.ruptures) - log_hazard,
-            lambda rate: self.ruptures * rate + shape - _exp(rate + log_hazard),
+            lambda rate: self.ruptures * rate + shape - float(_exp(rate + log_hazard)),
         )
 
     def _framed(self, log_hazard: float, log_frames: Floats) -> RateProfile:
@@ -71,24 +71,43 @@ class Events:
         def log_likelihood(rate: float) -> float:
             logs = rate + log_frames
             chance = np.where(logs < -40, logs, np.log(-np.expm1(-_exp(logs))))
-            return weights @ chance - self.ruptures * np.log(self.frame) - _exp(rate + log_hazard)
+            frames = weights @ chance - self.ruptures * np.log(self.frame)
+            return float(frames - _exp(rate + log_hazard))
 
-        # Newton's method on a concave function, from the rate that halves each last frame.
+        # The best rate lies between those that count half of each last frame, and none of it.
         rate = np.log(self.ruptures) - np.logaddexp(log_hazard, _log_sum(log_frames, weights / 2))
-        for _ in range(200):
+        low, high = rate, np.log(self.ruptures) - log_hazard
+        for _ in range(100):
             inside, before = _exp(rate + log_frames), _exp(rate + log_hazard)
             ratio = inside / -np.expm1(-inside)
             score = ratio * np.exp(-inside)
             step = (weights @ score - before) / (before + weights @ (score * (ratio - 1)) + 1e-300)
-            rate += min(max(step, -2), 2)
             if abs(step) < 1e-4:
-                break
+                return RateProfile(rate + step, log_likelihood)
+            low, high = (rate, high) if step > 0 else (low, rate)
+            rate = rate + step if abs(step) < 0.5 and low < rate + step < high else (low + high) / 2
         return RateProfile(rate, log_likelihood)
 
     def dispersion(self, nu: float, log_rate: float, distance: float, softness: float) -> float:
         """The variance of observed less expected ruptures, over what the law predicts."""
         expected = _exp(log_rate + self._log_hazards(nu, distance, softness)) / self.weights
         return float(self.weights @ (self.ruptured - expected) ** 2 / self.ruptures)
+
+
+def merge_alike(data: Dataset, weights: Floats) -> tuple[Dataset, Floats]:
+    """Fewer, heavier events with exactly the same likelihood.
+
+    At a constant force it depends on the times through their sum alone, and frames repeat times.
+    """
+    if data.condition_count > len(data) / 2:
+        return data, weights
+    summable = (data.loading_rate == 0) & (data.frame == 0)
+    keys = [data.condition_index, data.censored, data.earliest, np.where(summable, 0, data.times)]
+    index, members = group_rows([key.astype(float) for key in keys])
+    merged, total = data.take(members), np.bincount(index, weights)
+    mean = merged.earliest + np.bincount(index, weights * (data.times - data.earliest)) / total
+    times = np.where(summable[members], mean, merged.times)
+    return merged.replace(times=times, time_limit=np.inf), total
 
 
 def _exp(logs: float | Floats) -> Floats:

@@ -7,6 +7,7 @@ follow along the softness.
 
 from collections.abc import Callable
 from functools import cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from fptbayes.inference.baselines.likelihood import Events
 DROP = 1.352771727  # half the 90% point of chi-squared with one degree of freedom
 SOFTEST = 1.0  # a barrier below 1 kT is no barrier
 _FARTHEST = 300.0  # kT of work across one standard deviation of the rupture forces
+_FEW = 50  # ruptures
 
 Interval = tuple[float, float]
 
@@ -49,7 +51,9 @@ class Ridge:
         if bell:
             self._search()
         self.top = max(self.points.values())
-        self.converged = self.top.converged
+        far = self._height(np.copysign(self.farthest, self.top.distance), self.top.softness)
+        self.endless = far > self.top.log_likelihood - 1e-3
+        self.converged = self.top.converged and not self.endless
 
     def _height(self, distance: float, softness: float) -> float:
         profile = self.profile(distance, softness)
@@ -77,28 +81,54 @@ class Ridge:
                 break
         return Point(here, self.profile(x, softness).best, x, softness, width, bool(done))
 
-    def at(self, softness: float) -> Point:
-        """The best fit at a softness, started from its neighbours."""
+    def at(self, softness: float, *others: float) -> Point:
+        """The best fit at a softness, started from its neighbours or from ``others``."""
         if softness not in self.points:
             near = sorted(self.points.values(), key=lambda p: abs(p.softness - softness))
             x = near[0].distance
-            if len(near) > 1 and (run := near[1].softness - near[0].softness):
-                change = (near[1].distance - x) * (softness - near[0].softness) / run
-                x += np.clip(change, -abs(x) / 3, abs(x) / 3)
+            if len(near) > 1:
+                share = (softness - near[0].softness) / (near[1].softness - near[0].softness)
+                x += np.clip((near[1].distance - x) * share, -abs(x) / 3, abs(x) / 3)
             # With every event past the peak of the rate there would be no slope to climb.
-            cap = min(float(RateLaw(self.nu, softness).peak) / self.typical_load, self.farthest)
-            starts = {float(np.clip(x, -cap, cap)), float(x)}
+            cap = float(RateLaw(self.nu, softness).peak) / self.typical_load
+            starts = [x, np.clip(x, -cap, cap), max(self.points.values()).distance, *others]
+            starts = list(np.clip(starts, -self.farthest, self.farthest))
             x = max(starts, key=lambda start: self._height(start, softness))
             self.points[softness] = self._climb(softness, x, near[0].width)
         return self.points[softness]
 
     def _search(self) -> None:
-        """Walk down from an infinite barrier, then refine around the best one met."""
-        work = abs(self.points[0.0].distance) * self.typical_load
-        first = 0.2 / max(work, 2.0)
+        """Walk down from an infinite barrier, then refine around the best one met.
+
+        A stray high force gives the ridge two branches, with that event before or past the peak
+        of the rate. Longer distances are tried on the way, and a better branch is followed back.
+        """
+        point = self.points[0.0]
+        first = 0.2 / max(abs(point.distance) * self.typical_load, 2.0)
         for softness in np.geomspace(first, SOFTEST, int(2 * np.log(SOFTEST / first)) + 2):
-            if self.at(softness).log_likelihood < max(self.points.values()).log_likelihood - 50:
+            point = self.at(softness, 2 * point.distance, 4 * point.distance)
+            if point.log_likelihood < max(self.points.values()).log_likelihood - 50:
                 break
+        self._follow_back()
+        for _ in range(10):
+            self._refine()
+            if not self._follow_back():
+                break
+
+    def _follow_back(self) -> bool:
+        """Refit the stiffer points that their softer neighbour's distance beats; say if any did."""
+        grid, moved = sorted(self.points, reverse=True), False
+        for softer, softness in zip(grid, grid[1:-1], strict=False):
+            lead, point = self.points[softer], self.points[softness]
+            if (
+                abs(lead.distance - point.distance) > 2 * point.width
+                and self._height(lead.distance, softness) > point.log_likelihood + 1e-3
+            ):
+                self.points[softness] = self._climb(softness, lead.distance, lead.width)
+                moved = True
+        return moved
+
+    def _refine(self) -> None:
         grid, best = sorted(self.points), max(self.points.values()).softness
         i = grid.index(best)
         low, high = grid[max(i - 1, 0)], grid[min(i + 1, len(grid) - 1)]
@@ -147,13 +177,40 @@ class Ridge:
 
     def _extreme(self, which: int, sign: int, softness: Interval) -> float:
         """The farthest that the log rate (0) or the distance (1) goes in the 90% region."""
-        inside = self._inside()
-        starts = [self._outward(point, which, sign) for point in inside]
-        _, start, offset = max(starts)
+        if self._runs_away(which, sign, softness):
+            return sign * np.inf
+        guesses = sorted(self._outward(point, which, sign) for point in self._inside())[::-1]
+        scale = max(guesses[0][0] - sign * self.top[1 + which], 1e-12)
+        # Few events leave a region far from convex, so its ends along the softness are tried too.
+        ends = sorted(guesses, key=lambda guess: guess[1].softness)
+        reached, done = [], False
+        for _, start, offset in dict.fromkeys([guesses[0], ends[-1], ends[0]]):
+            end, converged = self._push(which, sign / scale, start, offset, softness)
+            reached.append(end)
+            if (done := done or converged) and self.events.ruptures >= _FEW:
+                break
+        end = max(reached, key=lambda point: sign * point[which])
+        if abs(end[1]) >= 0.99 * self.farthest:
+            return sign * np.inf
+        self.converged &= done
+        return float(end[which])
+
+    def _runs_away(self, which: int, sign: int, softness: Interval) -> bool:
+        """Whether the region reaches the farthest distance, and takes this parameter with it."""
+        for far, soft in product((-self.farthest, self.farthest), softness):
+            if self._slack(self._height(far, soft)) > 0:
+                moved = self.profile(far, soft).best - self.profile(far / 2, soft).best
+                if sign * far > 0 if which else sign * moved > 1:
+                    return True
+        return False
+
+    def _push(
+        self, which: int, pull: float, start: Point, offset: float, softness: Interval
+    ) -> tuple[tuple[float, float], bool]:
+        """Maximise ``pull`` times a parameter in the region: log rate and distance, and success."""
         locate = self._coordinates(start, softness)
         here = (start.softness - softness[0]) / (softness[1] - softness[0] or 1)
-        scale = max(abs(max(starts)[0] - sign * self.top[1 + which]), 1e-12)
-        reached = [max(inside, key=lambda p: sign * p[1 + which])[1:3]]
+        reached = [(start.log_rate, start.distance)]
 
         def slack(y: Floats) -> float:
             log_rate, distance, height = locate(y)
@@ -163,18 +220,15 @@ class Ridge:
 
         far = 1.01 * self.farthest / start.width
         found = minimize(
-            lambda y: -sign * (locate(y)[which] - start[1 + which]) / scale,
-            [0.0, offset, here],
+            lambda y: -pull * (locate(y)[which] - start[1 + which]),
+            [0.0, offset, min(max(here, 0), 1)],
             method="SLSQP",
             bounds=[(-10, 10), (-2 * far, 2 * far), (0, 1)],
             constraints={"type": "ineq", "fun": slack},
             options={"ftol": 5e-4, "eps": 1e-5, "maxiter": 60},
         )
-        end = max(reached, key=lambda point: sign * point[which])
-        if abs(end[1]) >= 0.99 * self.farthest:
-            return sign * np.inf
-        self.converged &= bool(found.success or abs(slack(found.x)) < 0.01)
-        return float(end[which])
+        end = max(reached, key=lambda point: pull * point[which])
+        return end, bool(found.success)
 
     def _outward(self, point: Point, which: int, sign: int) -> tuple[float, Point, float]:
         """A guess at the extreme at one softness: its signed value, the point, and its offset."""

@@ -63,7 +63,7 @@ class Baseline:
     ) -> Floats:
         """The log of the chance to last until t under ``force + loading_rate * t``."""
         law, work = self._law(theta)
-        t = np.maximum(t, 0.0)
+        t, force = np.maximum(t, 0.0), np.asarray(force, dtype=float)
         mean = law.log_mean_rate(work * force, work * (force + t * loading_rate))
         with np.errstate(over="ignore", divide="ignore"):
             return -np.exp(self.log_zero_force_rate + mean + np.log(t))

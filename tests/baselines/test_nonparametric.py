@@ -1,0 +1,119 @@
+import numpy as np
+import pytest
+from scipy.special import exp1
+from scipy.stats import CensoredData, binom, chi2, ecdf
+
+from fptbayes.data.dataset import Dataset
+from fptbayes.data.nonparametric import (
+    display_groups,
+    kaplan_meier,
+    lifetime_against_force,
+    mean_rupture_force,
+)
+from fptbayes.errors import InputError
+
+KT = 0.01380649 * 298.15
+
+
+def test_kaplan_meier_and_greenwood_agree_with_scipy():
+    rng = np.random.default_rng(0)
+    times, censored = rng.exponential(size=300).round(1), rng.random(300) < 0.3
+    censored[times == times.max()] = True
+    curve = kaplan_meier(times, censored)
+    other = ecdf(CensoredData.right_censored(times, censored)).sf
+    np.testing.assert_allclose(curve.survival, other.evaluate(curve.times))
+    high = other.confidence_interval(0.6826894921).high.evaluate(curve.times)
+    np.testing.assert_allclose(curve.survival + curve.error, high)
+
+
+def test_late_entries_join_the_risk_set_late():
+    curve = kaplan_meier([1, 2, 3, 4, 5], [0, 1, 0, 0, 0], [0, 0, 0, 2.5, 3.5])
+    assert curve.at_risk.tolist() == [3, 2, 2, 1]
+    np.testing.assert_allclose(curve.survival, [2 / 3, 1 / 3, 1 / 6, 0])
+    assert kaplan_meier([1, 2], True).times.size == 0
+    with pytest.raises(InputError, match="flat list"):
+        kaplan_meier([1, 2], [0, 0, 0])
+
+
+def test_held_lifetime_is_exposure_past_the_dead_time_over_ruptures():
+    times = [2, 3, 2.5, 3.5, 2, 3, 4, 4]
+    data = Dataset(times, force=[5] * 6 + [1] * 2, dead_time=1, time_limit=4)
+    (series,) = lifetime_against_force(data)
+    assert series.force.tolist() == [5]
+    assert series.lifetime == pytest.approx(10 / 6)
+    assert series.upper == pytest.approx(20 / chi2.ppf(0.05, 12))
+
+
+def test_lifetime_intervals_cover_when_times_are_broader_than_exponential():
+    rng, hits = np.random.default_rng(1), 0
+    for _ in range(10):
+        times = rng.exponential(size=12000) * rng.lognormal(-0.5, 1, 12000)
+        (series,) = lifetime_against_force(Dataset(times, force=np.arange(40).repeat(300)))
+        hits += ((series.lower < 1) & (series.upper > 1)).sum()
+    low, high = binom.interval(0.999, 400, 0.9)
+    assert low <= hits <= high
+
+
+@pytest.mark.parametrize("design", ["held", "ramps", "framed"])
+def test_lifetimes_follow_the_true_rate(draw, true_rate, design):
+    rng, n = np.random.default_rng(2), 100_000
+    speed = rng.lognormal(3, 1.5, n)
+    if design == "held":
+        data = draw(rng, rng.uniform(0, 25, n), dead=0.1, limit=50)
+    elif design == "ramps":
+        data = draw(rng, 0.0, speed, dead=15 / speed, limit=32 / speed)
+    else:
+        data = draw(rng, np.zeros(n), 20.0, frame=0.02)
+    for series in lifetime_against_force(data):
+        errors = np.log(series.lifetime * true_rate(series.force)) * np.sqrt(series.ruptures)
+        assert errors.size >= 10 and abs(errors).max() < 4
+
+
+def test_mean_rupture_force_allows_for_censoring_and_the_smallest_force(draw):
+    rng, speeds = np.random.default_rng(3), np.array([1.0, 30, 1000])
+    speed = speeds.repeat(4000)
+    data = draw(rng, 0.0, speed, dead=8 / speed, limit=rng.uniform(9, 90, speed.size) / speed)
+    found = mean_rupture_force(data)
+    scaled = 0.01 * np.exp(8 / KT) * KT / speeds
+    exact = 8 + KT * np.exp(scaled) * exp1(scaled)
+    np.testing.assert_array_equal(found.loading_rate, speeds)
+    error = (found.upper - found.force) / 1.645
+    assert (abs(found.force - exact) < 4 * error).all() and (error < 0.15).all()
+
+
+def test_mean_rupture_force_without_censoring_is_the_plain_mean():
+    found = mean_rupture_force(Dataset([1, 2, 6], loading_rate=2))
+    assert found.force == pytest.approx(6)
+    assert found.upper - 6 == pytest.approx(2.919986 * np.std([2, 4, 12], ddof=1) / 3**0.5)
+    limited = mean_rupture_force(Dataset([1, 2, 6], loading_rate=2, time_limit=3))
+    assert limited.unruptured == pytest.approx(1 / 3)
+    assert mean_rupture_force(Dataset([1, 2])).force.size == 0
+
+
+def test_few_conditions_are_their_own_groups():
+    data = Dataset([1, 2, 3, 4], force=[7.5, 5, 0, 5], loading_rate=[0, 0, 100, 0])
+    groups = {label: rows.tolist() for label, rows in display_groups(data)}
+    assert groups == {"100 pN/s": [2], "5 pN": [1, 3], "7.5 pN": [0]}
+    assert display_groups(Dataset([1], start=0.4, reduced=True))[0][0] == "start 0.4"
+
+
+@pytest.mark.parametrize("most", [2, 5, 12])
+@pytest.mark.parametrize("size", [15, 100, 3000])
+def test_groups_partition_the_events_and_keep_conditions_whole(most, size):
+    rng = np.random.default_rng(4)
+    ramped = np.arange(size) % 3 == 0
+    force, speed = rng.integers(1, 26, size) * ~ramped, rng.lognormal(2, 2, size) * ramped
+    data = Dataset(np.ones(size), force=force, loading_rate=speed)
+    labels, groups = zip(*display_groups(data, most), strict=True)
+    assert len(set(labels)) == len(groups) <= most
+    assert sorted(np.concatenate(groups)) == list(range(size))
+    assert sum(len(set(data.condition_index[rows])) for rows in groups) == data.condition_count
+    assert all(len(set(ramped[rows])) == 1 for rows in groups)
+    assert min(map(len, groups)) >= min(20, ramped.sum())
+
+
+def test_groups_follow_what_matters():
+    rng = np.random.default_rng(5)
+    force, kelvin = rng.choice([5, 10, 15], 900), rng.normal(298, 0.1, 900)
+    groups = display_groups(Dataset(np.ones(900), force=force, temperature=kelvin))
+    assert [label.split(",")[0] for label, _ in groups] == ["5 pN", "10 pN", "15 pN"]
