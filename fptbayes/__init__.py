@@ -24,6 +24,7 @@ _HOMES = {
     "simulate": "data.synthetic",
     "simulate_paths": "data.synthetic",
     "read": "data.reading",
+    "read_groups": "data.reading",
 }
 
 __all__ = ["__version__", *_HOMES]

@@ -1,38 +1,72 @@
-"""Reading events from files."""
+"""Reading events from files and DataFrames as laboratories save them.
 
-import hashlib
+A file becomes a ``Table`` (sources, text, workbook, matrices, layout). A ``Plan`` says which column
+is which quantity (names, picks, plans). The rows are converted and checked (quantities, events,
+ramps), split into ``Series`` by group, and joined into Datasets.
+"""
+
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from fptbayes.data.dataset import Dataset
-from fptbayes.data.provenance import Provenance, Source
+from fptbayes.data.reading.joining import join
+from fptbayes.data.reading.limits import check_limit
+from fptbayes.data.reading.matrices import dataframe_table
+from fptbayes.data.reading.options import Options, parse_options
+from fptbayes.data.reading.series import Series, read_series
+from fptbayes.data.reading.sources import as_paths, open_table
 from fptbayes.errors import InputError
 
+__all__ = ["read", "read_dataframe", "read_groups"]
 
-def read(path: Any, *, log_times: bool = False, **options: Any) -> Dataset:
-    """The events of a plain table, or of a wide table with a force in each header."""
-    import pandas as pd
 
-    raw = Path(path).read_bytes()
-    origin = Provenance((Source(Path(path).name, hashlib.sha256(raw).hexdigest(), len(raw)),))
-    table = pd.read_csv(path, float_precision="round_trip")
-    if all(name.endswith("pN") for name in table):
-        table = table.melt(var_name="force", value_name="time").dropna()
-        table["force"] = table["force"].str.removesuffix("pN").astype(float)
-    if log_times:
-        table["time"] = np.exp(table["time"])
-    return read_dataframe(table, provenance=origin, **options)
+def read(paths: Any, **options: Any) -> Dataset:
+    """The events of one file, or of several together, in s, pN, nm and K unless reduced.
+
+    Reads CSV and other text tables, XLSX, NPY and MAT. The options are those of the command line
+    with underscores, such as ``time="duration (s)"``, ``force=2``, ``log_times=True``,
+    ``dead_time="5 ms"`` or ``where="myo=WT"``; docs/files.md lists them. ``provenance`` of the
+    result holds every assumption, and every row left out with its reason.
+    """
+    settings = _ungrouped(options)
+    return join([part for path in as_paths(paths) for part in _read_file(path, settings)])
+
+
+def read_groups(paths: Any, **options: Any) -> dict[str, Dataset]:
+    """Datasets to be fitted separately, by name. The options are those of ``read``.
+
+    The groups are the values of the column ``group``, the columns of a wide table
+    (``group_columns=True``) or the files (``group_files=True``). With none of these, several files
+    are a group each, and so are the columns of a single file.
+    """
+    settings, files = parse_options(options), as_paths(paths)
+    if not settings.grouped:
+        settings = replace(settings, group_files=len(files) > 1, group_columns=len(files) == 1)
+    distinct = len({path.name for path in files}) == len(files)
+    groups: dict[str, list[Series]] = {}
+    for path in files:
+        for part in _read_file(path, settings):
+            prefix = (part.name if distinct else str(path)) if settings.group_files else ""
+            name = ", ".join(filter(None, (prefix, part.group))) or part.name
+            groups.setdefault(name, []).append(part)
+        check_limit(path.name, "groups", len(groups))
+    return {name: join(series, name) for name, series in groups.items()}
 
 
 def read_dataframe(table: Any, **options: Any) -> Dataset:
-    """The events of a plain table held in a DataFrame."""
-    found = {name.split(" (")[0].removeprefix("initial_"): table[name].to_numpy() for name in table}
-    if "time" not in found or (found["time"] <= 0).any():
-        raise InputError("The table needs positive times; for logarithms pass --log-times.")
-    for column, name in (("frame_interval", "frame"), ("equilibrium", "equilibrium")):
-        if column in found:
-            found[name] = float(found.pop(column)[0])
-    found["reduced"] = "time (reduced)" in table
-    return Dataset(found.pop("time"), **found | options)
+    """The events of a pandas DataFrame, by the rules and options of ``read``."""
+    settings = _ungrouped(options)
+    return join(read_series(dataframe_table(table, settings), None, settings))
+
+
+def _ungrouped(options: dict[str, Any]) -> Options:
+    settings = parse_options(options)
+    if settings.grouped:
+        raise InputError("Groups are separate datasets: read them from files with fb.read_groups.")
+    return settings
+
+
+def _read_file(path: Path, options: Options) -> list[Series]:
+    with open_table(path, options) as (table, source):
+        return read_series(table, source, options)

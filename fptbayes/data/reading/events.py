@@ -1,0 +1,185 @@
+"""From the quantities of each row to valid events: conditions, times and the window."""
+
+import numpy as np
+
+from fptbayes.arrays import Flags, Ints
+from fptbayes.data.reading.cells import BLANK, NUMBER
+from fptbayes.data.reading.options import flag
+from fptbayes.data.reading.ramps import find_ramps, ramp_times
+from fptbayes.data.reading.rows import Rows
+
+_ROUNDING = 1e-15  # 87.6 ms and 0.0876 s need not be the same float
+
+
+def make_events(rows: Rows, groups: Ints | None) -> None:
+    """Leave ``rows`` with the quantities of a Dataset, all valid in the rows that are kept."""
+    if rows.plan.wide:
+        _drop_padding(rows)
+    _pulling(rows)
+    ramp = find_ramps(rows)
+    if "rupture_force" in rows:
+        rows.fill("force", 0.0, "start from zero force", ramp)
+    _conditions(rows)
+    _temperature(rows)
+    censored = _censored(rows)
+    _window(rows)
+    by_force = ramp_times(rows, ramp, censored)
+    if "time" in rows:
+        _times(rows, ~by_force, censored, groups)
+    if "ramp_time" in rows:
+        rows["time"] = np.where(by_force, rows["ramp_time"], rows.get("time", np.nan))
+        usable = np.isfinite(rows["time"]) & (rows["time"] > 0)
+        rows.reject(~usable, "rupture_force", "gives no usable time at its loading rate")
+    _apply_window(rows)
+    _remark_on_forces(rows)
+
+
+def _drop_padding(rows: Rows) -> None:
+    """Columns of unequal length are padded with blanks, or with NaN by programs that must."""
+    role = "time" if "time" in rows else "rupture_force"
+    absent = rows.absent(role)
+    rows.kept &= rows.columns[role].states != BLANK if rows.table.has_blanks else ~absent
+    padding = np.logical_and.accumulate(absent[::-1])[::-1]
+    if (padding & rows.kept).any():
+        rows.note("NaN at the foot of a column is taken as padding.")
+        rows.kept &= ~padding
+
+
+def _pulling(rows: Rows) -> None:
+    if rows.options.pulling != "negative":
+        return
+    rows.note("Pulling is recorded as negative, so the sign of the forces is reversed.")
+    for role, column in rows.columns.items():
+        # A value given as an option is a size of pulling already.
+        recorded = rows.origin(role) or getattr(rows.options, role, None) is None
+        if role in ("force", "initial_force", "rupture_force") and recorded:
+            rows.columns[role] = column._replace(values=0.0 - column.values)
+        elif role in ("loading_rate", "speed", "min_force", "max_force"):
+            rows.columns[role] = column._replace(values=np.abs(column.values))
+
+
+def _conditions(rows: Rows) -> None:
+    for role in ("force", "start", "stiffness", "theta", "equilibrium"):
+        rows.require(role)
+    if "start" in rows:
+        advice = f"Give a fraction of the distance to rupture, or pass {flag('start', 'none')}"
+        rows.reject(
+            (rows["start"] < 0) | (rows["start"] >= 1), "start", "is outside [0, 1)", advice
+        )
+    if "theta" in rows:
+        rows.reject(rows["theta"] <= 0, "theta", "is not positive")
+    if "stiffness" in rows and not rows.reduced and (rows["stiffness"] > 0)[rows.kept].any():
+        rows.note(
+            "A positive stiffness pulls outward, and a real spring has a minus sign. If this is "
+            "the stiffness of the instrument, pass --stiffness none."
+        )
+
+
+def _temperature(rows: Rows) -> None:
+    if "temperature" not in rows:
+        return
+    known = rows["temperature"][rows.kept & np.isfinite(rows["temperature"])]
+    if not known.size and rows.absent("temperature")[rows.kept].all():
+        return rows.discard("temperature")
+    if known.size:
+        median = float(np.median(known))
+        rows.fill("temperature", median, f"are kept, at the median of the rest, {median:.2f} K")
+    rows.require("temperature")
+    rows.reject(rows["temperature"] <= 0, "temperature", "is not above absolute zero")
+
+
+def _censored(rows: Rows) -> Flags:
+    for role, other in (("censored", "ruptured"), ("ruptured", "censored")):
+        # A column in which only some rows are ticked leaves the others blank.
+        if role in rows and not (rows[role] == 0).any():
+            rows.fill(role, 0.0, f"count as {other}", rows.columns[role].states == BLANK)
+        rows.require(role)
+    if "ruptured" in rows:
+        if "censored" in rows:
+            rows.reject(rows["censored"] == rows["ruptured"], "ruptured", "contradicts censored")
+        rows["censored"] = rows["ruptured"] == 0
+    return rows.get("censored", 0.0) == 1
+
+
+def _window(rows: Rows) -> None:
+    rows.fill("dead_time", 0.0, "have no dead time")
+    rows.fill("time_limit", np.inf, "have no time limit")
+    for role in ("dead_time", "frame"):
+        rows.require(role)
+        if role in rows:
+            rows.reject(rows[role] < 0, role, "is negative")
+    rows.require("time_limit", finite=False)
+
+
+def _times(rows: Rows, timed: Flags, censored: Flags, groups: Ints | None) -> None:
+    if "time_limit" in rows:
+        values, states, _ = column = rows.columns["time"]
+        ended = (censored & rows.absent("time")) | (values == np.inf)
+        ended &= np.isfinite(rows["time_limit"])
+        if ended.any():
+            rows.columns["time"] = column._replace(
+                values=np.where(ended, rows["time_limit"], values),
+                states=np.where(ended, np.int8(NUMBER), states),
+            )
+    rows.require("time", timed)
+    if rows.options.timestamps:
+        _difference(rows, groups)
+    times = rows["time"]
+    if "dead_time" in rows:
+        rows.leave_out(timed & (times == 0) & (rows["dead_time"] > 0), "shorter than the dead time")
+    advice = "Correct it"
+    if rows.options.timestamps:
+        advice = f"Time stamps must increase: separate the series with {flag('group')}"
+    elif not rows.options.log_times and (times < 0).any():
+        advice = f"If the cells are logarithms of times, pass {flag('log_times', True)}"
+    rows.reject(timed & (times <= 0), "time", "is not positive", advice)
+    if not rows.options.timestamps and not rows.plan.wide:
+        first = times[rows.kept & timed][:10_000]
+        if len(first) >= 20 and (np.diff(first) > 0).all():
+            rows.note(
+                "The times only increase. They are taken as sorted lifetimes; "
+                "if they are clock times, pass --timestamps."
+            )
+
+
+def _difference(rows: Rows, groups: Ints | None) -> None:
+    """Each stamp less the one before it in its group. Filters have acted already."""
+    order = np.flatnonzero(rows.kept)
+    opens = np.zeros_like(rows.kept)
+    if groups is not None:
+        order = order[np.argsort(groups[order], kind="stable")]
+        opens[order[1:]] = np.diff(groups[order]) != 0
+    opens[order[:1]] = True
+    intervals = np.full(rows.kept.shape, np.nan)
+    intervals[order[1:]] = np.diff(rows["time"][order])
+    rows["time"] = intervals
+    rows.leave_out(opens, "the first time stamp, which only starts an interval")
+    rows.reject(np.isinf(intervals), "time", "is not finite")
+    rows.note("The cells are time stamps; the events are the intervals between those kept.")
+
+
+def _apply_window(rows: Rows) -> None:
+    times, dead = rows["time"], rows.get("dead_time", 0.0)
+    if "time_limit" in rows:
+        rows.reject(rows["time_limit"] <= dead, "time_limit", "is not longer than the dead time")
+    if "dead_time" not in rows:
+        return
+    # A frame that reaches past the dead time may hold an event that outlasted it.
+    seen = (times >= dead) | (times + rows.get("frame", 0.0) / 2 > dead)
+    rounded = ~seen & (times >= dead * (1 - _ROUNDING))
+    if rounded.any():
+        rows["time"] = np.where(rounded, dead, times)
+    rows.leave_out(~(seen | rounded), "shorter than the dead time")
+
+
+def _remark_on_forces(rows: Rows) -> None:
+    if "force" not in rows:
+        if not rows.reduced and "loading_rate" not in rows:
+            rows.note("No force is given; it is taken as zero.")
+    elif (
+        rows.options.pulling is None and 2 * (rows["force"] < 0)[rows.kept].sum() > rows.kept.sum()
+    ):
+        rows.note(
+            "Most forces are negative, which is taken as pushing. If pulling is recorded as "
+            "negative, pass --pulling negative."
+        )

@@ -1,0 +1,122 @@
+"""The reading options. docs/files.md explains each."""
+
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+
+from fptbayes.errors import InputError
+
+Choice = str | int | float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """A ``Choice`` is a column, by name or number, or a value with an optional unit."""
+
+    time: Choice = None
+    force: Choice = None
+    rupture_force: Choice = None
+    censored: Choice = None
+    ruptured: Choice = None
+    start: Choice = None
+    temperature: Choice = None
+    theta: Choice = None
+    stiffness: Choice = None
+    loading_rate: Choice = None
+    speed: Choice = None
+    spring: Choice = None
+    dead_time: Choice = None
+    time_limit: Choice = None
+    frame: Choice = None
+    min_force: Choice = None
+    max_force: Choice = None
+    time_unit: str | None = None
+    force_unit: str | None = None
+    temperature_unit: str | None = None
+    reduced: bool = False
+    log_times: bool = False
+    log_base: Choice = None
+    timestamps: bool = False
+    pulling: str | None = None
+    where: str | Sequence[str] | Mapping[str, Any] = ()
+    skip_invalid: bool = False
+    group: Choice | Sequence[str] = None
+    group_columns: bool = False
+    group_files: bool = False
+    wide: bool = False
+    header: int | None = None
+    sheet: Choice = None
+    decimal: str | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            _check_type(field.name, getattr(self, field.name), field.default is False)
+        for name, allowed in _ALLOWED.items():
+            if (value := getattr(self, name)) is not None and value not in allowed:
+                listed = " or ".join(repr(item) for item in allowed if isinstance(item, str))
+                raise InputError(f"{flag(name)} is {value!r}; give {listed}.")
+        if self.header is not None and not (isinstance(self.header, int) and self.header >= 0):
+            raise InputError(f"{flag('header')} is a line number, or 0 for no header.")
+        if self.censored is not None and self.ruptured is not None:
+            raise InputError(f"Give {flag('censored')} or {flag('ruptured')}, not both.")
+
+    @property
+    def group_by(self) -> list[Any]:
+        """The columns whose values name the groups."""
+        if isinstance(self.group, str | numbers.Real):
+            return [self.group]
+        return [] if self.group is None else list(self.group)  # type: ignore[arg-type]
+
+    @property
+    def grouped(self) -> bool:
+        """Whether groups were asked for."""
+        return bool(self.group_by) or self.group_columns or self.group_files
+
+
+_ALLOWED: dict[str, tuple[Any, ...]] = {
+    "pulling": ("positive", "negative"),
+    "decimal": (".", ","),
+    "log_base": ("e", "10", "2", 10, 2),
+}
+_TEXT = ("time_unit", "force_unit", "temperature_unit", "delimiter", "encoding")
+
+
+def _check_type(name: str, value: Any, switch: bool) -> None:
+    if switch:
+        valid, wanted = isinstance(value, bool | np.bool_), "True or False"
+    elif name in _TEXT:
+        valid, wanted = isinstance(value, str), "text"
+    elif name in ("where", "group"):
+        valid, wanted = isinstance(value, str | int | list | tuple | Mapping), "text or a list"
+    else:
+        valid = isinstance(value, str | numbers.Real) and not isinstance(value, bool)
+        wanted = "a column's name or one value"
+    if not valid and value is not None:
+        raise InputError(f"{flag(name)} is {value!r}; give {wanted}.")
+
+
+def parse_options(given: Mapping[str, Any]) -> Options:
+    """Options from keywords. None stands for the default."""
+    known = [field.name for field in fields(Options)]
+    for name in given.keys() - known:
+        close = get_close_matches(name, known, 1)
+        hint = f"Did you mean {close[0]!r}?" if close else f"The options are {', '.join(known)}."
+        raise InputError(f"There is no reading option {name!r}. {hint}")
+    return Options(**{name: value for name, value in given.items() if value is not None})
+
+
+def flag(name: str, value: Any = None) -> str:
+    """An option as both kinds of user write it: ``--log-times (log_times=True in Python)``."""
+    dashed = "--" + name.replace("_", "-")
+    if value is None:
+        return f"{dashed} ({name}= in Python)"
+    if value is True:
+        return f"{dashed} ({name}=True in Python)"
+    typed = f"'{value}'" if " " in str(value) else value
+    return f"{dashed} {typed} ({name}={value!r} in Python)"
