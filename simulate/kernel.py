@@ -13,10 +13,12 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 
 from simulate.compiling import jit
+from simulate.medium import CELLS
 from simulate.normals import LANES, STREAMS, fill_words, words_to_normals
-from simulate.vectors import Rows
+from simulate.vectors import I64, Rows, Variable, Vector, transpose
 
 BLOCK = 64  # steps between refills of the noise, and between looks at the time limits
+INSIDE = 1 - 2.0**-24  # the last single-precision number below 1
 REACH = 22.0  # a crossing less likely than exp(-REACH) is not tested for
 
 # Columns of ``paths``; LIMIT is in steps and RAMP is the force added in one step.
@@ -32,56 +34,56 @@ def _step_series(
     """Step every lane under a Chebyshev series. Returns a bit for each that may have crossed."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        tick, sigma, near = args[2], args[4], args[5]
         lane = Rows(context, builder, lanes, args[0], LANES)
-        normal = Rows(context, builder, noise, args[1], LANES)[args[2]]
+        normal = Rows(context, builder, noise, args[1], LANES)[tick]
         terms = context.make_array(series)(context, builder, args[3])
         x = lane[X]
-        twice = x * 4.0 - 2.0
-        last, older = (cgutils.alloca_once_value(builder, x.like(0.0).value) for _ in range(2))
-        with cgutils.for_range(builder, terms.nitems) as loop:  # Clenshaw's recurrence
-            term = x.like(builder.load(builder.gep(terms.data, [loop.index])))
-            b1, b2 = x.wrap(builder.load(last)), x.wrap(builder.load(older))
-            builder.store((twice * b1 + (term - b2)).value, last)
-            builder.store(b1.value, older)
-        drift = x.wrap(builder.load(last)) - twice * 0.5 * x.wrap(builder.load(older))
-        load = lane[LOAD] + lane[SLOPE] * builder.sitofp(args[2], x.element) + lane[SPRING] * x
-        new = (x + ((drift + load) * lane[GAIN] + normal * args[4])).call("fabs")
+
+        def term(index: Any) -> Vector:
+            return x.like(builder.load(builder.gep(terms.data, [index])))
+
+        twice, final = x * 4.0 - 2.0, builder.sub(terms.nitems, I64(1))
+        last, older = Variable(term(I64(0))), Variable(x.like(0.0))
+        with cgutils.for_range(builder, final, start=I64(1)) as loop:  # Clenshaw's recurrence
+            previous = last.get()
+            last.set(twice * previous + (term(loop.index) - older.get()))
+            older.set(previous)
+        load = lane[LOAD] + lane[SLOPE] * builder.sitofp(tick, x.element) + lane[SPRING] * x
+        drift = twice * 0.5 * last.get() + (load + term(final) - older.get())
+        new = (x + (drift * lane[GAIN] + normal * sigma)).call("fabs")
         lane[BEFORE], lane[X] = x, new
-        return ((x - 1.0) * (new - 1.0)).at_most(args[5])
+        return ((x - 1.0) * (new - 1.0)).at_most(near)
 
     return types.int64(lanes, noise, types.int64, series, types.float32, types.float32), emit
 
 
-@jit(fastmath={"contract"})
+@intrinsic
 def _step_table(
-    lanes: Any, noise: Any, tick: int, busy: int, table: Any, pole: Any, sigma: Any, near: Any
-) -> int:
-    """Step the busy lanes under a table of straight pieces, with the drift pole/x kept apart."""
-    one, cells, variance = np.float32(1), np.float32(len(table)), sigma * sigma
-    flagged = 0
-    while busy:
-        i = trailing_zeros(busy)
-        busy &= busy - 1
-        x = lanes[X, i]
-        j = np.uint32(x * cells)
-        u = x * cells - np.float32(j)
-        load = lanes[LOAD, i] + lanes[SLOPE, i] * np.float32(tick)
-        drift = table[j, 0] + u * table[j, 1] + load * (table[j, 2] + u * table[j, 3])
-        drift += lanes[SPRING, i] * (table[j, 4] + u * table[j, 5])
-        shift = drift * lanes[GAIN, i] + (table[j, 6] + u * table[j, 7]) + sigma * noise[tick, i]
-        new = abs(x + shift)
-        if pole:
-            # Euler's step in x², where pole/x is a constant drift. As a factor it keeps x² >= 0.
-            new *= np.sqrt(one + (pole + pole) * lanes[GAIN, i] / (x * x + variance))
-        lanes[BEFORE, i], lanes[X, i] = x, new
-        flagged |= np.int64((one - x) * (one - new) <= near) << i
-    return flagged
+    _: Any, lanes: Any, noise: Any, tick: Any, table: Any, sigma: Any, near: Any, pole: Any, k: Any
+) -> Any:
+    """The same for the k-th eight lanes, under ``Medium.table`` and the drift pole/x."""
 
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        tick, (sigma, near, pole, k) = args[2], args[4:]
+        lane = Rows(context, builder, lanes, args[0], 8).strided(k, LANES // 8)
+        normal = Rows(context, builder, noise, args[1], 8).strided(k, LANES // 8)[tick]
+        cells = Rows(context, builder, table, args[3], 8)
+        x = lane[X].capped(INSIDE)  # an idle lane must not read beyond the table
+        cell = (x * CELLS).truncated()
+        within = x * CELLS - cell.signed_to_float()
+        pieces = transpose([cells[j] for j in cell.scalars()])
+        bond, lever, spring, entropic = (pieces[i] + within * pieces[i + 1] for i in (0, 2, 4, 6))
+        load = lane[LOAD] + lane[SLOPE] * builder.sitofp(tick, x.element)
+        drift = bond + load * lever + lane[SPRING] * spring
+        # The pole takes Euler's step in x², where it is constant. As a factor it keeps x² >= 0.
+        stretch = lane[GAIN] * pole * 2.0 / (x * x + x.like(sigma) * sigma) + 1.0
+        new = (x + (drift * lane[GAIN] + (entropic + normal * sigma))) * stretch.call("sqrt")
+        lane[BEFORE], lane[X] = x, (new := new.call("fabs"))
+        return ((x - 1.0) * (new - 1.0)).at_most(near)
 
-@jit
-def _load(lanes: Any, i: int, paths: Any, path: int, age: int) -> None:
-    """Set the force of a lane whose path is ``age`` steps old at the start of the block."""
-    lanes[LOAD, i] = paths[path, FORCE] + paths[path, RAMP] * (age + 0.5)
+    real = types.float32
+    return types.int64(lanes, noise, types.int64, table, real, real, real, types.int64), emit
 
 
 @jit
@@ -105,7 +107,7 @@ def run_paths(
     between the path's two ``offsets``. Setting ``stop[0]`` abandons the run.
     """
     lanes = np.zeros((6, LANES), np.float32)
-    noise, spare = np.empty((BLOCK, LANES), np.float32), np.empty((BLOCK, LANES), np.float32)
+    noise, spare = np.empty((BLOCK, LANES), np.float32), np.empty(BLOCK * LANES, np.float32)
     words = np.empty((2 * BLOCK, STREAMS), np.uint64)
     owner, born = np.empty(LANES, np.int64), np.empty(LANES, np.int64)
     sigma, near = np.float32(np.sqrt(2 * dt)), np.float32(REACH * dt if bridge else 0.0)
@@ -119,7 +121,7 @@ def run_paths(
                 i = trailing_zeros(~busy)
                 lanes[X, i], lanes[SPRING, i] = paths[waiting, START], paths[waiting, STIFFNESS]
                 lanes[GAIN, i], lanes[SLOPE, i] = paths[waiting, THETA] * dt, paths[waiting, RAMP]
-                _load(lanes, i, paths, waiting, -tick)
+                lanes[LOAD, i] = paths[waiting, FORCE] + paths[waiting, RAMP] * (0.5 - tick)
                 owner[i], born[i] = waiting, now
                 busy |= 1 << i
                 waiting += 1
@@ -132,9 +134,11 @@ def run_paths(
             if series.size:
                 flagged = busy & _step_series(lanes, noise, tick, series, sigma, near)
             else:
-                flagged = _step_table(
-                    lanes, noise, tick, busy, table, np.float32(pole), sigma, near
-                )
+                flagged = 0
+                for k in range(LANES // 8):
+                    if busy >> 8 * k & 255:
+                        eight = _step_table(lanes, noise, tick, table, sigma, near, pole, k)
+                        flagged |= busy & eight << 8 * k
             now += 1
             while flagged:
                 i = trailing_zeros(flagged)
@@ -147,7 +151,7 @@ def run_paths(
                         fill_words(state, words)
                         words_to_normals(words, spare)
                         used = 0
-                    a, b = spare.flat[used], spare.flat[used + 1]
+                    a, b = spare[used], spare[used + 1]
                     used += 2
                     if (1 - before) * (1 - after) >= 0.5 * dt * (a * a + b * b):
                         continue
@@ -156,7 +160,8 @@ def run_paths(
                 busy &= ~(1 << i)
         for i in range(LANES):
             if busy >> i & 1:
-                _load(lanes, i, paths, owner[i], now - born[i])
-                if now - born[i] >= paths[owner[i], LIMIT]:
-                    ends[owner[i], 0] = np.inf
+                path, age = owner[i], now - born[i]
+                lanes[LOAD, i] = paths[path, FORCE] + paths[path, RAMP] * (age + 0.5)
+                if age >= paths[path, LIMIT]:
+                    ends[path, 0] = np.inf
                     busy &= ~(1 << i)

@@ -87,6 +87,7 @@ class Medium:
         terms = chebyshev.chebinterpolate(lambda t: self._bond((t + 1) / 2), 47)
         tolerance = 1e-6 + 1e-7 * np.abs(terms).max()
         terms = chebyshev.chebtrim(terms, tolerance / 10)
+        terms = np.pad(terms, (0, max(2 - len(terms), 0)))  # the kernel reads at least two
         fits = np.abs(chebyshev.chebval(2 * _POINTS - 1, terms) - bond).max() < tolerance
         return np.array(terms[::-1] if fits else [], np.float32)
 

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
 
 from simulate.compiling import jit
-from simulate.vectors import F32, I32, Rows, Vector
+from simulate.vectors import F32, I32, Rows, Variable, Vector
 
 STREAMS = 8
 LANES = 4 * STREAMS  # two 64-bit words from each stream make four normals
@@ -31,12 +32,11 @@ _SINE = _series(lambda q: np.sin(np.pi * np.sqrt(q)) / np.sqrt(q), 4, 0, 0.25)
 _COSINE = _series(lambda q: np.cos(np.pi * np.sqrt(q)), 4, 0, 0.25)
 
 
-def _xoshiro(state: Rows) -> Vector:
-    a, b, c, d = (state[i] for i in range(4))
+def _xoshiro(a: Vector, b: Vector, c: Vector, d: Vector) -> tuple[Vector, list[Vector]]:
+    """The next word of each stream, and the next state."""
     word = _rotate(a + d, 23) + a
     c, d = c ^ a, d ^ b
-    state[0], state[1], state[2], state[3] = a ^ d, b ^ c, c ^ (b << 17), _rotate(d, 45)
-    return word
+    return word, [a ^ d, b ^ c, c ^ (b << 17), _rotate(d, 45)]
 
 
 def _rotate(word: Vector, bits: int) -> Vector:
@@ -58,10 +58,17 @@ def _box_muller(radial: Vector, angular: Vector) -> tuple[Vector, Vector]:
 
 
 @intrinsic
-def _draw_words(_: Any, state: Any, out: Any, row: Any) -> Any:
+def _draw_words(_: Any, state: Any, out: Any, rows: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        saved = Rows(context, builder, state, args[0], STREAMS)
         words = Rows(context, builder, out, args[1], STREAMS)
-        words[args[2]] = _xoshiro(Rows(context, builder, state, args[0], STREAMS))
+        held = [Variable(saved[i]) for i in range(4)]
+        with cgutils.for_range(builder, args[2]) as loop:
+            words[loop.index], following = _xoshiro(*(part.get() for part in held))
+            for part, value in zip(held, following, strict=True):
+                part.set(value)
+        for i, part in enumerate(held):
+            saved[i] = part.get()
 
     return types.void(state, out, types.int64), emit
 
@@ -80,8 +87,7 @@ def _transform(_: Any, words: Any, out: Any, row: Any) -> Any:
 @jit
 def fill_words(state: Any, words: Any) -> None:
     """Advance the streams, writing one output of each to every row of ``words``."""
-    for row in range(words.size // STREAMS):
-        _draw_words(state, words, row)
+    _draw_words(state, words, words.size // STREAMS)
 
 
 @jit

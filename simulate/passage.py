@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simulate.kernel import run_paths
+from simulate.kernel import INSIDE, run_paths
 from simulate.medium import EDGES, Medium
 from simulate.normals import seed_streams
 from simulate.planning import Plan, plan
@@ -17,7 +17,6 @@ from simulate.pulls import Floats, Pulls, SimulationError
 MAX_COST = 2e11  # steps: some minutes
 MAX_POINTS = 50_000_000  # in all recorded paths together
 _CHUNK = 4096  # paths; lanes idle at the end of each chunk, so it should not be small
-_INSIDE = 1 - 2.0**-24  # the last single-precision number below 1
 
 
 class Path(NamedTuple):
@@ -129,7 +128,7 @@ class _Run:
         table = medium.table(step, float(pulls.theta.max()))
         self.model = (medium.series, table, medium.pole, step, bool(bridge))
         columns = (pulls.force, pulls.stiffness, pulls.theta, pulls.loading_rate * dt)
-        self.paths = np.column_stack([np.minimum(starts, _INSIDE), *columns, pulls.time_limit / dt])
+        self.paths = np.column_stack([np.minimum(starts, INSIDE), *columns, pulls.time_limit / dt])
         chunks = 1 if pulls.count < 128 else 2 * math.ceil(pulls.count / (2 * _CHUNK))
         self.states = [seed_streams(rng) for _ in range(chunks)]
         self.threads = min(threads or _cores(), chunks)

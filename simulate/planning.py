@@ -16,7 +16,7 @@ BIAS = 1.5e-3  # the default step holds the first-order bound on the mean's rela
 LONGEST_STEP = 1e-3  # no step may feel both the wall and the far end
 _PROBES = 24
 _NEVER = 1e200  # stands for times that overflow
-_TABLE_COST = 4  # a step under a table, in steps under a series
+_TABLE_COST = 2  # a step under a table, in steps under a series
 _POLE = np.append(2.0, np.log(EDGES[2:] / EDGES[1:-1])) * CELLS  # cell means of 1/y
 
 
@@ -54,7 +54,7 @@ def plan(medium: Medium, pulls: Pulls, dt: float | None = None) -> Plan:
     dt = dt or min(outlook.dt for outlook in outlooks)
     steps = float(weights @ times) / dt + pulls.count
     idle = LANES * float(times.max()) / dt
-    cost = steps + idle if medium.series.size else steps * _TABLE_COST
+    cost = (steps + idle) * (1 if medium.series.size else _TABLE_COST)
     return Plan(dt, steps, cost, float(weights @ left) / pulls.count)
 
 

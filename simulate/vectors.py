@@ -34,6 +34,7 @@ class Vector:
     __add__ = __radd__ = _operator("fadd", "add")
     __sub__ = _operator("fsub", "sub")
     __mul__ = __rmul__ = _operator("fmul", "mul")
+    __truediv__ = _operator("fdiv", "udiv")
     __and__ = _operator("", "and_")
     __or__ = _operator("", "or_")
     __xor__ = _operator("", "xor")
@@ -76,10 +77,53 @@ class Vector:
             total = total * self + float(coefficient)
         return total
 
+    def capped(self, most: float) -> "Vector":
+        """No more than ``most``, which also replaces NaN."""
+        cap = self.like(most).value
+        below = self.builder.fcmp_ordered("<", self.value, cap)
+        return self.wrap(self.builder.select(below, self.value, cap))
+
+    def truncated(self) -> "Vector":
+        return self.wrap(self.builder.fptosi(self.value, ir.VectorType(I32, self.count)))
+
+    def scalars(self) -> list[Any]:
+        return [self.builder.extract_element(self.value, I32(i)) for i in range(self.count)]
+
     def at_most(self, other: Any) -> Any:
         """A 64-bit integer with one bit for each lane that is at most ``other``."""
         flags = self.builder.fcmp_ordered("<=", self.value, self.like(other).value)
         return self.builder.zext(self.builder.bitcast(flags, ir.IntType(self.count)), I64)
+
+
+def transpose(rows: list[Vector]) -> list[Vector]:
+    """The columns of eight vectors of eight, by three rounds of shuffles that are all cheap."""
+    rounds = (
+        (1, [0, 8, 2, 10, 4, 12, 6, 14]),
+        (2, [0, 1, 8, 9, 4, 5, 12, 13]),
+        (4, [0, 1, 2, 3, 8, 9, 10, 11]),
+    )
+    rows = list(rows)
+    for bit, pattern in rounds:
+        for i in (i for i in range(8) if not i & bit):
+            a, b = rows[i], rows[i | bit]
+            for place, shift in ((i, 0), (i | bit, bit)):
+                mask = ir.Constant(ir.VectorType(I32, 8), [k + shift for k in pattern])
+                rows[place] = a.wrap(a.builder.shuffle_vector(a.value, b.value, mask))
+    return rows
+
+
+class Variable:
+    """A vector that changes in a loop. LLVM keeps it in registers."""
+
+    def __init__(self, initial: Vector) -> None:
+        self.builder = initial.builder
+        self.slot = cgutils.alloca_once_value(self.builder, initial.value)
+
+    def get(self) -> Vector:
+        return Vector(self.builder, self.builder.load(self.slot))
+
+    def set(self, vector: Vector) -> None:
+        self.builder.store(vector.value, self.slot)
 
 
 class Rows:
@@ -90,9 +134,16 @@ class Rows:
         element = context.get_data_type(kind.dtype)
         data = context.make_array(kind)(context, builder, array).data
         self.data = builder.bitcast(data, ir.VectorType(element, width).as_pointer())
+        self.stride = 1
+
+    def strided(self, first: Any, stride: int) -> "Rows":
+        """From now on, count every ``stride``-th vector from the ``first``."""
+        self.data, self.stride = self._address(first), stride
+        return self
 
     def _address(self, row: Any) -> Any:
-        return self.builder.gep(self.data, [I64(row) if isinstance(row, int) else row])
+        row = I64(row) if isinstance(row, int) else row
+        return self.builder.gep(self.data, [self.builder.mul(row, row.type(self.stride))])
 
     def __getitem__(self, row: Any) -> Vector:
         return Vector(self.builder, self.builder.load(self._address(row), align=4))
