@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fptbayes.arrays import Floats
 from fptbayes.data.dataset import Dataset, varies
@@ -30,7 +31,7 @@ def _columns(data: Dataset) -> dict[str, Floats]:
 
     # Beside a loading rate, a plain "force" that varies could be taken for the rupture force.
     force = "initial_force" if data.loading_rate.any() and data.force.any() else "force"
-    optional = {
+    optional: dict[str, tuple[ArrayLike, float]] = {
         named(force, "pN"): (data.force, 0.0),
         "start": (data.start, 0.0),
         "equilibrium": (data.equilibrium, False),

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fptbayes.arrays import Floats, Ints
-from fptbayes.data.reading.units import fold
+from fptbayes.data.reading.units import fold, parse_quantity
 
 NUMBER, BLANK, MISSING, TEXT, AMBIGUOUS = range(5)
 _MISSING = {"nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "–", "—"}
@@ -28,6 +28,11 @@ def is_number(cell: str) -> bool:
     """Whether a cell is a number under some convention, or stands for a missing one."""
     cell = tidy(cell)
     return bool(_PLAIN.fullmatch(cell) or _GROUPED.fullmatch(cell)) or cell in _MISSING
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number, with or without a unit."""
+    return is_number(cell) or parse_quantity(cell) is not None
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 
-from fptbayes.data.reading.cells import is_number
+from fptbayes.data.reading.cells import is_number, is_value
 from fptbayes.data.reading.layout import COMMENT
 from fptbayes.data.reading.options import Options, flag
 from fptbayes.data.reading.units import parse_unit
@@ -13,6 +13,7 @@ from fptbayes.errors import InputError
 SPACE = " "
 _NONE = "\x1f"  # for a single column: a separator that no line holds
 _NAMES = {"tab": "\t", "\\t": "\t", "space": SPACE, "comma": ",", "semicolon": ";"}
+_JOINED = re.compile(r"\d[,;|]|[,;|]\d")
 _TOKEN = re.compile(r'"([^"]*)"|((?:[^\s(\[]|\s*\([^()]*\)|\s*\[[^\[\]]*\]|[(\[])+)')
 
 
@@ -76,7 +77,9 @@ def _score(lines: list[str], delimiter: str) -> tuple[int, bool]:
     digits, occurs = 0, False
     for line in lines:
         cells = split(line, delimiter)
-        found = sum(c.isdigit() for cell in cells if is_number(cell) for c in cell)
+        if delimiter == SPACE and any(_JOINED.search(c) and not is_value(c) for c in cells):
+            continue
+        found = sum(c.isdigit() for cell in cells if is_value(cell) for c in cell)
         digits += found
         occurs |= found > 0 and len(cells) > 1
     return digits, occurs

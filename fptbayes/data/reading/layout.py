@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fptbayes.data.reading.cells import Notation, is_number
+from fptbayes.data.reading.cells import Notation, is_number, is_value
 from fptbayes.data.reading.grid import Block, Row, Table, quote
 from fptbayes.data.reading.limits import check_limit
 from fptbayes.data.reading.names import header_condition, role_of
 from fptbayes.data.reading.options import Options, flag
-from fptbayes.data.reading.units import parse_heading, parse_quantity, parse_unit
+from fptbayes.data.reading.units import parse_heading, parse_unit
 from fptbayes.errors import InputError
 
 COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A)|%|//)+")  # #N/A and #DIV/0! are cells
@@ -93,6 +93,8 @@ def _find_header(rows: list[Row], content: list[Row], wide: bool) -> tuple[Row |
     for row, following in zip(content, range(1, len(content)), strict=False):
         if _names_events(row[1], [cells for _, cells in content[following : following + 2]]):
             return row, row[0] + 1
+    if not any(is_value(cell) for _, cells in content for cell in cells):
+        return content[0], content[0][0] + 1
     start = _first_data(content)
     line, cells = content[start]
     for at in range(start - 1, -1, -1):
@@ -118,10 +120,6 @@ def _uncommented(row: Row) -> Row:
     return line, [cells[0][marker.end() if marker else 0 :], *cells[1:]]
 
 
-def _is_value(cell: str) -> bool:
-    return is_number(cell) or parse_quantity(cell) is not None
-
-
 def _is_text(cells: list[str]) -> bool:
     return not any(map(is_number, cells)) and any(c.isalpha() for cell in cells for c in cell)
 
@@ -139,7 +137,7 @@ def _names_events(cells: list[str], following: list[list[str]]) -> bool:
     if any(map(is_number, cells)):
         return False
     for name, cell in zip(cells, below, strict=False):
-        if not _is_value(cell):
+        if not is_value(cell):
             continue
         if role_of(parse_heading(name)) in ("time", "force", "rupture_force"):
             return True

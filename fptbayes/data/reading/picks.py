@@ -95,7 +95,7 @@ def parse_pick(table: Table, role: str, wanted: Any) -> Pick:
             )
             raise table.error(f"{flag(role)} is {quote(text)}; give {wanted}.")
         return Pick(value=value, unit=unit)
-    for dash in re.finditer("[-−]", text):
+    for dash in re.finditer("[-−]", text) if ROLES[role].kind != "flag" else ():
         left = find_column(table, text[: dash.start()], role)
         right = find_column(table, text[dash.end() :], role) if left is not None else None
         if right is not None:

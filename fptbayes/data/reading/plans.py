@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from pathlib import PurePath
 
-from fptbayes.data.reading.cells import is_number, tidy
+from fptbayes.data.reading.cells import is_number, is_value, tidy
 from fptbayes.data.reading.grid import Table, quote
 from fptbayes.data.reading.names import ROLES, header_condition, is_clock, resembles, role_of
 from fptbayes.data.reading.options import Options, flag
@@ -135,7 +135,7 @@ def _several(table: Table, role: str, found: list[int]) -> Exception:
 
 
 def _holds_numbers(table: Table, column: int) -> bool:
-    return any(is_number(cell) or parse_quantity(cell) for cell in table.sample(column)[:50])
+    return any(map(is_value, table.sample(column)[:50]))
 
 
 def _holds_flags(table: Table, column: int) -> bool:
@@ -144,7 +144,8 @@ def _holds_flags(table: Table, column: int) -> bool:
         return True
     cells = table.sample(column)
     marks = [tidy(c) in FLAG_WORDS or table.notation.parse(c)[0] in (0, 1) for c in cells]
-    return 2 * sum(marks) > len(marks)
+    counts = len(cells) > 2 and len(set(cells)) == len(cells)
+    return 2 * sum(marks) > len(marks) and not counts
 
 
 def _only_column(table: Table, free: list[int], picks: dict[str, Pick]) -> int:

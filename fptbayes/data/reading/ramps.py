@@ -73,7 +73,13 @@ def _has_constant_force_rows(rows: Rows) -> bool:
     if "force" not in rows or "initial_force" in rows:
         return False
     ramp = (rows["loading_rate"] > 0) & rows.kept
-    return not rows.origin("force") or not _force_is_at_rupture(rows, ramp)
+    if not rows.origin("force") or not _ramps_are_timed(rows, ramp):
+        return True
+    return not _force_is_at_rupture(rows, ramp)
+
+
+def _ramps_are_timed(rows: Rows, ramp: Flags) -> bool:
+    return "time" in rows and not (ramp.any() and rows.absent("time")[ramp].all())
 
 
 def _rate_from_speed(rows: Rows) -> None:
@@ -100,7 +106,7 @@ def _rate_from_speed(rows: Rows) -> None:
 
 def _force_is_at_rupture(rows: Rows, ramp: Flags) -> bool:
     """Whether the force of ramps is the one at rupture, and not the one they start from."""
-    if "time" not in rows:
+    if not _ramps_are_timed(rows, ramp):
         return True
     known = ramp & np.isfinite(rows["force"]) & np.isfinite(rows["time"])
     if not known.any() or None not in (rows.options.time, rows.options.force):
@@ -169,9 +175,17 @@ def ramp_times(rows: Rows, ramp: Flags, censored: Flags) -> Flags:
     rise = rows["rupture_force"] - rows.get("force", 0.0)
     rows.reject(by_force & (rise <= 0), "rupture_force", "is not above the initial force", _PULLING)
     rows["ramp_time"] = np.where(ended, rows.get("time_limit", np.inf), rise / rows["loading_rate"])
+    if "time" in rows and _is_clock(rows, by_force):
+        rows.reject(~ramp & ~missing, "loading_rate", "is zero beside a rupture force")
     if not (rows.kept & ~by_force).any():
         rows.discard("time")
     return by_force
+
+
+def _is_clock(rows: Rows, ramp: Flags) -> bool:
+    """Whether the time column disagrees with the times that rupture forces imply."""
+    ratio = (rows["time"] / rows["ramp_time"])[ramp & rows.kept & np.isfinite(rows["time"])]
+    return bool(ratio.size and np.median(ratio) > 2)
 
 
 def _thresholds(rows: Rows, ramp: Flags) -> None:

@@ -7,8 +7,13 @@ import numpy as np
 from fptbayes.arrays import Flags, Floats, Ints
 from fptbayes.data.reading.cells import BLANK, MISSING, NUMBER, TEXT
 from fptbayes.data.reading.grid import Column, Table, quote
+from fptbayes.data.reading.names import ROLES
 from fptbayes.data.reading.options import Options, flag
 from fptbayes.data.reading.plans import Plan
+
+
+def _word(role: str) -> str:
+    return role.replace("_", " ") + (" mark" if ROLES[role].kind == "flag" else "")
 
 
 @dataclass
@@ -67,7 +72,7 @@ class Rows:
 
     def reject(self, which: Flags, role: str, problem: str, advice: str = "") -> None:
         """Refuse rows whose ``role`` has a problem, or drop them if the user allows it."""
-        which, word = which & self.kept, role.replace("_", " ")
+        which, word = which & self.kept, _word(role)
         if not which.any():
             return
         at, count, origin = int(which.argmax()), int(which.sum()), self.origin(role)
@@ -76,10 +81,11 @@ class Rows:
         if self.options.skip_invalid:
             return self.leave_out(which, f"the {word} {problem}")
         values, states, texts = self.columns[role]
-        cell = quote(texts.get(at, "text")) if states[at] == TEXT else f"{values[at]:g}"
+        number = f"{values[at]:g}".replace("nan", "NaN")
+        cell = quote(texts.get(at, "text")) if states[at] == TEXT else number
         others = f" (like {count - 1:,} more)" if count > 1 else ""
         raise self.table.error(
-            f"the {word} {cell.replace('nan', 'NaN') if states[at] != TEXT else cell}"
+            f"the {word} {cell}"
             f"{f' in {origin}' if origin else ''} {problem}{others}. {advice or 'Correct it'}, "
             f"or leave such rows out with {flag('skip_invalid', True)}.",
             int(self.lines[at]),
@@ -95,8 +101,8 @@ class Rows:
         if role not in self:
             return
         values, states, _ = self.columns[role]
-        self.leave_out((states == BLANK) & among, f"the {role.replace('_', ' ')} is blank")
-        wanted = "0 or 1" if role in ("censored", "ruptured", "equilibrium") else "a number"
+        self.leave_out((states == BLANK) & among, f"the {_word(role)} is blank")
+        wanted = "0 or 1" if ROLES[role].kind == "flag" else "a number"
         self.reject(((states != NUMBER) | np.isnan(values)) & among, role, f"is not {wanted}")
         if finite:
             self.reject(np.isinf(values) & among, role, "is not finite")

@@ -47,7 +47,7 @@ def open_table(path: Path, options: Options) -> Iterator[tuple[Table, Source]]:
     try:
         with path.open("rb") as file:
             stream, size = _seekable(name, file)
-            digest = hashlib.file_digest(stream, "sha256")  # type: ignore[arg-type]
+            digest = hashlib.file_digest(stream, "sha256")  # type: ignore[call-overload]
             yield _table(name, stream, options), Source(name, digest.hexdigest(), size)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
