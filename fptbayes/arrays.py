@@ -20,3 +20,21 @@ def as_floats(name: str, values: ArrayLike) -> Floats:
         return np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be real numbers ({error}).") from None
+
+
+def varies(column: Floats) -> bool:
+    """Whether a column holds more than one value."""
+    return column.strides != (0,) and bool((column != column[0]).any())
+
+
+def group_rows(columns: list[Floats]) -> tuple[Ints, Ints]:
+    """Number the distinct rows in ascending order: each row's number, and one row for each."""
+    index = np.zeros(len(columns[0]), dtype=np.int64)
+    for position, column in enumerate(filter(varies, columns)):
+        levels = np.unique(column)
+        index = index * len(levels) + np.searchsorted(levels, column)
+        if position:
+            index = np.searchsorted(np.unique(index), index)
+    member = np.empty(index.max() + 1, dtype=np.int64)
+    member[index] = np.arange(len(index))
+    return index.astype(np.int32), member

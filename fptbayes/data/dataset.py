@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fptbayes.arrays import Flags, Floats, Ints, as_floats
+from fptbayes.arrays import Flags, Floats, Ints, as_floats, group_rows, varies
 from fptbayes.data.provenance import Provenance
 from fptbayes.errors import InputError, check_positive
 from fptbayes.model.condition import COLUMNS, Condition
@@ -209,24 +209,6 @@ class Dataset:
             f"{self.condition_count:,} conditions, "
             f"{'reduced' if self.reduced else 'laboratory'} units)"
         )
-
-
-def varies(column: Floats) -> bool:
-    """Whether a column holds more than one value."""
-    return column.strides != (0,) and bool((column != column[0]).any())
-
-
-def group_rows(columns: list[Floats]) -> tuple[Ints, Ints]:
-    """Number the distinct rows in ascending order: each row's number, and one row for each."""
-    index = np.zeros(len(columns[0]), dtype=np.int64)
-    for position, column in enumerate(filter(varies, columns)):
-        levels = np.unique(column)
-        index = index * len(levels) + np.searchsorted(levels, column)
-        if position:
-            index = np.searchsorted(np.unique(index), index)
-    member = np.empty(index.max() + 1, dtype=np.int64)
-    member[index] = np.arange(len(index))
-    return index.astype(np.int32), member
 
 
 def _require(name: str, values: Floats, valid: Flags, advice: str) -> None:

@@ -14,8 +14,7 @@ import numpy as np
 
 from fptbayes.arrays import Floats
 from fptbayes.forward.elements import Mesh
-from fptbayes.forward.lanes import WIDTH, fma, lane, load, splat, store
-from simulate.compiling import jit
+from fptbayes.forward.lanes import WIDTH, fma, inner, lane, load, splat, store
 
 _WIDEST = 8.0  # ratio of the longest to the shortest time in a window
 _OFF_SADDLE = 2.6  # sqrt(t) |mu - saddle| at the short end; its square is the e-folds that cancel
@@ -32,7 +31,7 @@ class Parabola(NamedTuple):
     digits: float
 
 
-@jit
+@inner
 def plan(
     distance: float, longest: float, shortest: float, shift: float, digits: float, lead: float
 ) -> Parabola:
@@ -52,13 +51,13 @@ def plan(
     return Parabola(mu, step, nodes, shift, shortest, digits)
 
 
-@jit
+@inner
 def wavenumber(path: Parabola) -> float:
     """A bound on sqrt|s| along the parabola."""
     return math.sqrt(path.mu**2 + (path.nodes * path.step) ** 2 + path.shift)
 
 
-@jit
+@inner
 def _march(mesh: Mesh, flux: bool, u: Floats, powers: Floats, out: Floats) -> float:
     """For four complex s / scale: the numerator and Y(1) in ``out``, and their shared log scale."""
     table = mesh.table
@@ -100,7 +99,7 @@ def _march(mesh: Mesh, flux: bool, u: Floats, powers: Floats, out: Floats) -> fl
     return exponent
 
 
-@jit
+@inner
 def _integrand(mesh: Mesh, path: Parabola, mass: float) -> tuple[Floats, Floats, float]:
     """Quadrature weights for the density and the cdf, their moduli, and their log scale."""
     weights = np.empty((2, path.nodes), dtype=np.complex128)
@@ -129,7 +128,7 @@ def _integrand(mesh: Mesh, path: Parabola, mass: float) -> tuple[Floats, Floats,
     return weights, sizes, log_scale + mesh.log_gauge
 
 
-@jit
+@inner
 def invert(
     mesh: Mesh, path: Parabola, distance: float, mass: float, t: Floats, end: int, out: Floats
 ) -> None:
@@ -138,7 +137,7 @@ def invert(
     mu, step = path.mu, path.step
     # The pole of w / s at 0 may lie on either side of the parabola; this is its exact share.
     side = 2 * math.pi * (mu - math.sqrt(path.shift)) / step
-    inside, outside = 1 / (1 + math.exp(-side)), 1 / (1 + math.exp(side))
+    shares = 1 / (1 + math.exp(-side)), 1 / (1 + math.exp(side))
     for i in range(end - 1, -1, -1):
         time = t[i]
         if time < path.shortest:
@@ -159,8 +158,11 @@ def invert(
         doubt = size * (math.exp(-path.digits - expected) + 1e-15) + last / 4
         exponent = log_scale + (mu * mu - path.shift) * time
         error = doubt / density if density > doubt else 1.0
-        if error < out[2, i]:
+        if error <= out[2, i]:
             cdf *= math.exp(exponent)
+            # A pole beyond the saddle of the nearest image takes no part in the rule's error.
+            beyond = 2 * time * math.sqrt(path.shift) > distance + 2 * math.pi / step
+            inside, outside = (0.0, 1.0) if beyond else shares
             out[0, i], out[2, i] = exponent + math.log(max(density, doubt)), error
             if cdf + outside < 0.5:
                 out[1, i] = math.log1p(-max(cdf + outside, 0.0))

@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from fptbayes.arrays import Floats
-from fptbayes.forward.lanes import WIDTH, fma, lane, load, splat, store
-from fptbayes.forward.survey import BEND, FLOOR, RISE, TRAVEL, Survey, X, cell_of, chebyshev
+from fptbayes.arrays import Floats, Ints
+from fptbayes.forward.lanes import WIDTH, fma, inlined, inner, lane, load, splat, store
+from fptbayes.forward.medium import Medium
+from fptbayes.forward.survey import BEND, FLOOR, RISE, TRAVEL, Survey, X, cell_of, chebyshev, survey
 from simulate.compiling import jit
 
 ORDER = 8
@@ -52,7 +53,7 @@ class Mesh(NamedTuple):
     log_gauge: float  # (Φ(start) - Φ(1)) / 2
 
 
-@jit
+@inner
 def _demand(view: Survey, c: int, wavenumber: float) -> float:
     """How many radians or e-folds the solution goes through across a cell."""
     cells = view.cells
@@ -62,7 +63,7 @@ def _demand(view: Survey, c: int, wavenumber: float) -> float:
     return math.sqrt(smooth * smooth + cells[FLOOR, c] ** 2) + 1e-9
 
 
-@jit
+@inner
 def _lay_out(
     view: Survey, wall: float, wavenumber: float, span: float
 ) -> tuple[Floats, int, float]:
@@ -108,7 +109,7 @@ def _lay_out(
     return exact, count if home < 0 else home, longest
 
 
-@jit(inline="always")
+@inlined
 def _exp(x: Any) -> Any:
     """exp for |x| below about 5, which is all that an element spans."""
     x = x * (1 / 16)
@@ -121,7 +122,7 @@ def _exp(x: Any) -> Any:
     return value + 1.0
 
 
-@jit(inline="always")
+@inlined
 def _integrate(scratch: Floats, target: int) -> Any:
     """Integrate the integrand block to every node, into ``target``, and across the element."""
     total = splat(0.0)
@@ -134,7 +135,7 @@ def _integrate(scratch: Floats, target: int) -> Any:
     return total
 
 
-@jit
+@inner
 def _iterate(scratch: Floats, steps: int, first: int, tangent: bool, ends: Floats) -> None:
     """Integrate 1 against mass and resistance in turn; keep each end value, or its derivative."""
     for j in range(0, _BLOCK, WIDTH):
@@ -156,7 +157,7 @@ def _iterate(scratch: Floats, steps: int, first: int, tangent: bool, ends: Float
             store(ends, place, end)
 
 
-@jit
+@inner
 def tabulate(
     view: Survey, layout: Floats, terms: int, scale: float, d_phi: Floats, d_log_d: Floats
 ) -> Floats:
@@ -210,7 +211,7 @@ def tabulate(
     return table
 
 
-@jit
+@inner
 def build_mesh(view: Survey, wall: float, wavenumber: float, span: float) -> Mesh:
     """A mesh from a reflecting ``wall`` to 1 that resolves every |s| up to wavenumber².
 
@@ -231,7 +232,7 @@ def build_mesh(view: Survey, wall: float, wavenumber: float, span: float) -> Mes
     return Mesh(layout, table, home, scale, longest, log_gauge)
 
 
-@jit
+@inner
 def well_mass(mesh: Mesh) -> float:
     """The integral of exp(Φ(start) - Φ) from the wall to the start."""
     mass = depth = 0.0
@@ -240,3 +241,16 @@ def well_mass(mesh: Mesh) -> float:
         mass += mesh.table[e, 1, 2] * math.exp(depth + half_rise)
         depth += 2 * half_rise
     return mass / mesh.scale
+
+
+@jit
+def _layout_kernel(medium: Medium, wavenumber: float, span: float) -> tuple[Floats, int, bool]:
+    view = survey(medium.edges, medium.potential[0], medium.log_diffusivity[0], medium.start[0])
+    layout, home, _ = _lay_out(view, view.wall, wavenumber, span)
+    return layout, home, view.equilibrium
+
+
+def elements_of(medium: Medium, wavenumber: float, span: float) -> tuple[Floats, Ints, int, bool]:
+    """For the first row: element edges, their panels, the start's edge, and if it ends a well."""
+    layout, home, equilibrium = _layout_kernel(medium, wavenumber, span)
+    return layout[LEFT], layout[PANEL, :-1].astype(int), home, equilibrium

@@ -1,21 +1,18 @@
 """The law of the rupture time for one landscape under one condition, in reduced units."""
 
-from functools import lru_cache
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fptbayes.arrays import Floats, as_floats
 from fptbayes.errors import InputError, check_count
 from fptbayes.forward.batched import transforms
-from fptbayes.forward.law import PRECISE, law_kernel
+from fptbayes.forward.law import PRECISE
+from fptbayes.forward.laws import law_kernel
 from fptbayes.forward.medium import Expansion, Medium
 from fptbayes.forward.moments import raw_moments
 from fptbayes.forward.transform import MAX_VARIATION
 from fptbayes.model.condition import Condition
 from fptbayes.model.landscape import Landscape
-
-_plain_expansion = lru_cache(maxsize=None)(Expansion)
 
 
 def laplace(landscape: Landscape, condition: Condition, s: ArrayLike) -> Floats:
@@ -43,7 +40,8 @@ def log_law(landscape: Landscape, condition: Condition, t: ArrayLike) -> tuple[F
     log_f, log_s = np.full(t.size, -np.inf), np.where(flat < 1, 0.0, -np.inf)
     if order.size:
         _refuse_ramp(condition, "The density")
-        law = law_kernel(medium, flat[order], np.array([0, order.size]), np.ones(1), PRECISE)
+        offsets = np.array([0, order.size])
+        law = law_kernel(medium, flat[order], offsets, np.ones(1), np.zeros(1), PRECISE)
         log_f[order], log_s[order] = _checked(law[:2, 0])
     return log_f.reshape(t.shape)[()], log_s.reshape(t.shape)[()]
 
@@ -85,9 +83,7 @@ def medium_of(landscape: Landscape, condition: Condition) -> Medium:
             "Give a Landscape and then one Condition, such as "
             "fb.Landscape([0.6, 2.7]), fb.Condition(start=0.3)."
         )
-    plain = landscape.background is None and landscape.diffusivity is None
-    expansion = _plain_expansion(landscape.n) if plain else Expansion.of(landscape)
-    return expansion.under(landscape.coefficients, condition)
+    return Expansion.of(landscape).under(landscape.coefficients, condition)
 
 
 def _refuse_ramp(condition: Condition, what: str) -> None:

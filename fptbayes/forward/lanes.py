@@ -12,6 +12,13 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+from simulate.compiling import jit
+
+#: For functions that only compiled code calls. Their wrappers for Python would take longer to
+#: compile than they do themselves, and their code is cached as part of each caller.
+inner = jit(no_cpython_wrapper=True, no_cfunc_wrapper=True, cache=False)
+inlined = jit(no_cpython_wrapper=True, no_cfunc_wrapper=True, cache=False, forceinline=True)
+
 WIDTH = 4
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 

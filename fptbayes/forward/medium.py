@@ -1,5 +1,7 @@
 """What the kernels see: the total potential and ln D as Chebyshev series on shared panels."""
 
+from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +12,7 @@ from fptbayes.errors import InputError
 from fptbayes.model.basis import drift_basis, potential_basis
 from fptbayes.model.condition import Condition
 from fptbayes.model.landscape import Background, Landscape, Profile
+from fptbayes.model.parameters import Parameters
 
 EQUILIBRIUM = -1.0  # in place of a start: drawn from the Boltzmann law in the well
 
@@ -26,6 +29,27 @@ class Medium(NamedTuple):
     potential: Floats
     log_diffusivity: Floats
     start: Floats
+
+
+class Loads(NamedTuple):
+    """Conditions as arrays of one length, in the units of the data. A start may be EQUILIBRIUM."""
+
+    start: Floats
+    force: Floats
+    stiffness: Floats
+    theta: Floats
+    loading_rate: Floats
+
+    @classmethod
+    def of(cls, conditions: Sequence[Condition]) -> "Loads":
+        """The columns of a list of conditions."""
+        columns = cls(*(np.array([getattr(c, name) for c in conditions]) for name in cls._fields))
+        columns.start[[c.equilibrium for c in conditions]] = EQUILIBRIUM
+        return columns
+
+    def take(self, rows: Any) -> "Loads":
+        """The conditions picked by a slice, a mask or an index array."""
+        return Loads(*(column[rows] for column in self))
 
 
 class Expansion:
@@ -57,6 +81,7 @@ class Expansion:
         self.drift_series = np.moveaxis(potential_basis(n, x), -1, 0) @ fit
         self.diffusivity_series = np.moveaxis(drift_basis(n_diffusivity + 1, x), -1, 0)[1:] @ fit
         loads = np.stack([-x, -(x**2) / 2, _sample("background", known["background"], x)]) @ fit
+        self.stiffness_series = loads[1]
         self._potential_map = np.concatenate([self.drift_series, loads]).reshape(n + 3, -1)
         self._known_diffusivity = _sample("diffusivity", known["diffusivity"], x) @ fit
         if profile is None and not n_diffusivity:
@@ -65,6 +90,9 @@ class Expansion:
     @classmethod
     def of(cls, landscape: Landscape) -> "Expansion":
         """The expansion that holds this landscape."""
+        if landscape.background is None and landscape.diffusivity is None:
+            return _shared(landscape.n, None, None)
+        # A user's function may give other values tomorrow, so it is sampled afresh.
         return cls(landscape.n, landscape.background, landscape.diffusivity)
 
     def medium(
@@ -109,6 +137,38 @@ class Expansion:
         return self.medium(
             coefficients, start, c.force, c.stiffness, c.theta, diffusivity_coefficients
         )
+
+
+_shared = lru_cache(maxsize=None)(Expansion)
+
+
+class Expansions:
+    """Makes the Medium of a batch of Parameters, keeping the expansions that it has built."""
+
+    def __init__(self) -> None:
+        self._built: dict[tuple[int, int, int], tuple[Expansion, Parameters]] = {}
+
+    def of(self, parameters: Parameters) -> Expansion:
+        """The expansion that holds these parameters."""
+        p, n = parameters, parameters.coefficients.shape[1]
+        key = (n, id(p.background), id(p.profile))
+        if key not in self._built:  # the parameters are kept so that those ids stay taken
+            self._built[key] = Expansion.of(Landscape(np.zeros(n), **p.known)), p
+        return self._built[key][0]
+
+    def medium(self, parameters: Parameters, loads: Loads) -> tuple[Medium, Floats]:
+        """Rows over (batch, loads) at t = 0, and each row's factor from data time to reduced."""
+        by = parameters.factors(loads.theta)
+        medium = self.of(parameters).medium(
+            parameters.coefficients[:, None],
+            loads.start,
+            loads.force * by.force,
+            loads.stiffness * by.stiffness,
+            loads.theta,
+        )
+        unit = np.empty((len(parameters), len(loads.start)))
+        unit[...] = by.time
+        return medium, unit.ravel()
 
 
 def _zero(x: Floats) -> Floats:

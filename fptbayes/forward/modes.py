@@ -10,20 +10,19 @@ import numpy as np
 
 from fptbayes.arrays import Floats
 from fptbayes.forward.elements import Mesh
-from fptbayes.forward.lanes import fma, lane, load, splat
-from simulate.compiling import jit
+from fptbayes.forward.lanes import fma, inner, lane, load, splat
 
 # Rows of the trace of a shot: the matrix of each element, then (Y, Q) at its left edge.
 _Y, _Q = 4, 5
 
 
-@jit
+@inner
 def countable(mesh: Mesh) -> float:
     """The rate up to which the mesh is valid and no element can hold two zeros of Y."""
     return min(mesh.scale, 7.0 / mesh.longest**2)
 
 
-@jit
+@inner
 def shoot(mesh: Mesh, rate: float, trace: Floats) -> tuple[int, float, float]:
     """March at s = -rate: the number of rates below it, Y(1) and dY(1)/ds."""
     table, u = mesh.table, -rate / mesh.scale
@@ -47,7 +46,7 @@ def shoot(mesh: Mesh, rate: float, trace: Floats) -> tuple[int, float, float]:
     return zeros, y, dy / mesh.scale
 
 
-@jit
+@inner
 def _root(
     mesh: Mesh, below: int, low: float, high: float, guess: float, trace: Floats
 ) -> tuple[float, float]:
@@ -70,7 +69,7 @@ def _root(
     return rate, slope
 
 
-@jit
+@inner
 def _at_start(mesh: Mesh, trace: Floats, flux: bool) -> float:
     """The mode's Y (or Q) at the start.
 
@@ -91,7 +90,7 @@ def _at_start(mesh: Mesh, trace: Floats, flux: bool) -> float:
     return kept * factor if mesh.home > peak else trace[mesh.home, _Q if flux else _Y]
 
 
-@jit
+@inner
 def find_modes(mesh: Mesh, ceiling: float, mass: float) -> tuple[Floats, float]:
     """(rates, amplitudes) of the density for all modes below ``ceiling``, and a bound on the rest.
 
@@ -113,7 +112,7 @@ def find_modes(mesh: Mesh, ceiling: float, mass: float) -> tuple[Floats, float]:
     return modes, bound
 
 
-@jit
+@inner
 def sum_modes(
     modes: Floats, bound: float, ceiling: float, log_gauge: float, t: Floats, end: int, out: Floats
 ) -> None:
@@ -133,10 +132,11 @@ def sum_modes(
             density += term
             survival += term * slowest / modes[0, k]
             size += abs(term)
-        if density > 0 and survival > 0:
-            error = (rest + 1e-13 * size) / density
-            if error < out[2, i]:
-                alone = size == 1.0
-                out[0, i] = log_lead - slowest * t[i] + (0.0 if alone else math.log(density))
-                log_survival = log_weight - slowest * t[i] + (0.0 if alone else math.log(survival))
-                out[1, i], out[2, i] = min(log_survival, 0.0), error
+        doubt = rest + 1e-13 * size
+        if density <= doubt or survival <= 0:  # too early for these modes: only a bound
+            density, survival = doubt, 1.0
+        if doubt / density < out[2, i]:
+            alone = density == 1.0 and survival == 1.0
+            out[0, i] = log_lead - slowest * t[i] + (0.0 if alone else math.log(density))
+            log_survival = log_weight - slowest * t[i] + (0.0 if alone else math.log(survival))
+            out[1, i], out[2, i] = min(log_survival, 0.0), doubt / density

@@ -4,9 +4,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from fptbayes.arrays import Floats
-from fptbayes.forward.elements import INTEGRALS, LEFT, NODES, PANEL, build_mesh
+from fptbayes.forward.elements import INTEGRALS, NODES, elements_of
 from fptbayes.forward.medium import Medium
-from fptbayes.forward.survey import survey
 
 _SPAN = 1.5
 
@@ -26,25 +25,24 @@ def raw_moments(medium: Medium, highest: int) -> Floats:
     T_k(x) = k ∫_x^1 exp(Φ) / D ∫_0^y exp(-Φ) T_{k-1} subtracts nothing, unlike a derivative of the
     transform, so a start beyond a high barrier loses no accuracy.
     """
-    view = survey(medium.edges, medium.potential[0], medium.log_diffusivity[0], medium.start[0])
-    mesh = build_mesh(view, view.wall, 2.0 * np.sqrt(highest + 1.0), _SPAN)
-    width, panel = np.diff(mesh.layout[LEFT])[:, None], mesh.layout[PANEL, :-1].astype(int)
-    x = mesh.layout[LEFT, :-1, None] + width * NODES
+    edges, panel, home, equilibrium = elements_of(medium, 2.0 * np.sqrt(highest + 1.0), _SPAN)
+    width = np.diff(edges)[:, None]
+    x = edges[:-1, None] + width * NODES
     phi = series_at(medium, medium.potential[0], panel, x)
     phi -= (phi.max() + phi.min()) / 2
     mass = width * np.exp(-phi)
     resistance = width * np.exp(phi - series_at(medium, medium.log_diffusivity[0], panel, x))
-    well = (mass * INTEGRALS[-1])[: mesh.home]
+    well = (mass * INTEGRALS[-1])[:home]
     values, found = np.ones_like(x), [1.0]
     with np.errstate(over="ignore", invalid="ignore"):
         for k in range(1, highest + 1):
             flux, _ = _running_integral(k * mass * values)
             values, totals = _running_integral((resistance * flux)[::-1, ::-1])
             values, totals = values[::-1, ::-1], totals[::-1]
-            if view.equilibrium:
-                found.append((well * values[: mesh.home]).sum() / well.sum())
+            if equilibrium:
+                found.append((well * values[:home]).sum() / well.sum())
             else:
-                found.append(totals[mesh.home])
+                found.append(totals[home])
     return np.nan_to_num(found, nan=np.inf, posinf=np.inf)
 
 

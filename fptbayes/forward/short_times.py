@@ -2,21 +2,20 @@
 
 import math
 
-from fptbayes.forward.lanes import WIDTH
+from fptbayes.forward.lanes import WIDTH, inner
 from fptbayes.forward.survey import PHI, TRAVEL, Survey, X, cell_of, look_up, value_at
-from simulate.compiling import jit
 
 
-@jit
+@inner
 def near_wall(view: Survey, reach: float) -> float:
-    """A stand-in for the wall, ``reach`` to the left of the start, for paths that get no further."""
+    """A stand-in wall ``reach`` to the left of the start, for paths that get no further."""
     travel = look_up(view.cells, X, view.start, TRAVEL) - reach
     if travel <= 0:
         return view.wall
     return max(view.wall, look_up(view.cells, TRAVEL, travel, X))
 
 
-@jit
+@inner
 def log_prefactor(view: Survey, mass: float, root: float) -> float:
     """ln w + distance * sqrt(s) at large ``root`` = sqrt(s), with the first correction."""
     cells, per_panel = view.cells, view.per_panel
@@ -39,7 +38,7 @@ def log_prefactor(view: Survey, mass: float, root: float) -> float:
     return value + math.log1p(math.exp(-2 * root * look_up(cells, X, view.start, TRAVEL)))
 
 
-@jit
+@inner
 def short_time_law(view: Survey, mass: float, t: float) -> tuple[float, float]:
     """ln density and ln survival far out in the early tail."""
     root = view.distance / (2 * t)

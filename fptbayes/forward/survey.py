@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fptbayes.arrays import Floats
-from fptbayes.forward.lanes import WIDTH, fma, lane, load, splat, store
-from simulate.compiling import jit
+from fptbayes.forward.lanes import WIDTH, fma, inlined, inner, lane, load, splat, store
 
 # Rows of Survey.cells. Column c describes the cell from point c to point c + 1.
-X, PHI, LOG_D, TRAVEL, RISE, BEND, FLOOR = range(7)
+X, PHI, LOG_D, TRAVEL, RISE, BEND, FLOOR = np.arange(7)
 
 _UNREACHED = 45.0  # kT above the start; the wall is moved in past anything this high
 _RAMP = np.arange(4.0)
@@ -36,7 +35,7 @@ class Survey(NamedTuple):
     steepest: float
 
 
-@jit(inline="always")
+@inlined
 def chebyshev(series: Floats, panel: int, position: Any) -> Any:
     """Clenshaw's sum at four positions in [-1, 1]."""
     twice = position + position
@@ -46,7 +45,7 @@ def chebyshev(series: Floats, panel: int, position: Any) -> Any:
     return fma(position, near, series[panel, 0] - far)
 
 
-@jit
+@inner
 def cell_of(cells: Floats, row: int, value: float) -> int:
     """The cell in which an increasing row of the survey passes a value."""
     low, high = 0, cells.shape[1] - WIDTH
@@ -59,7 +58,7 @@ def cell_of(cells: Floats, row: int, value: float) -> int:
     return low
 
 
-@jit
+@inner
 def look_up(cells: Floats, known: int, value: float, wanted: int) -> float:
     """Interpolate one row of the survey at the point where an increasing row has a value."""
     c = cell_of(cells, known, value)
@@ -67,7 +66,7 @@ def look_up(cells: Floats, known: int, value: float, wanted: int) -> float:
     return cells[wanted, c] + share * (cells[wanted, c + 1] - cells[wanted, c])
 
 
-@jit
+@inner
 def value_at(series: Floats, cells: Floats, per_panel: int, x: float) -> float:
     """A series of the Medium at one point."""
     if series.shape[1] == 0:
@@ -77,7 +76,7 @@ def value_at(series: Floats, cells: Floats, per_panel: int, x: float) -> float:
     return lane(chebyshev(series, panel, splat(2 * (x - left) / (right - left) - 1)), 0)
 
 
-@jit
+@inner
 def _sample(series: Floats, cells: Floats, row: int, per_panel: int) -> None:
     """Fill one row of values, and add its roughness to RISE, BEND and FLOOR."""
     for panel in range(series.shape[0]):
@@ -85,20 +84,22 @@ def _sample(series: Floats, cells: Floats, row: int, per_panel: int) -> None:
         for c in range(0, per_panel + 1, WIDTH):
             position = fma(load(_RAMP, 0) + float(c), 2.0 / per_panel, -1.0)
             store(cells, row * cells.shape[1] + first + c, chebyshev(series, panel, position))
-        floor = 0.0
+        floor = ripple = 0.0
         for term in range(3, series.shape[1]):
             size = abs(series[panel, term])
             if size > 1e-14:
-                floor = max(floor, (4.0 + 1.9 * term) * size ** (1.0 / min(term, 12)))
+                demand = (4.0 + 1.9 * term) * size ** (1.0 / min(term, 12))
+                floor, ripple = max(floor, demand), max(ripple, demand * min(1.0, term / 12))
         for c in range(first, first + per_panel):
             centre = min(max(c, first + 1), first + per_panel - 1)
             bend = cells[row, centre - 1] - 2 * cells[row, centre] + cells[row, centre + 1]
             cells[RISE, c] += abs(cells[row, c + 1] - cells[row, c])
             cells[BEND, c] += abs(bend)
-            cells[FLOOR, c] += floor / per_panel
+            crowding = 1 - ((2 * (c - first) + 1) / per_panel - 1) ** 2  # ripples bunch at the ends
+            cells[FLOOR, c] += max(floor, 0.8 * ripple / math.sqrt(crowding)) / per_panel
 
 
-@jit
+@inner
 def _barrier_top(potential: Floats, cells: Floats, per_panel: int) -> float:
     """The x that maximises the rise from the lowest point to its left."""
     last = cells.shape[1] - WIDTH
@@ -121,10 +122,10 @@ def _barrier_top(potential: Floats, cells: Floats, per_panel: int) -> float:
     return 1.0 if high == 1.0 else (low + high) / 2
 
 
-@jit
+@inner
 def survey(edges: Floats, potential: Floats, log_diffusivity: Floats, start: float) -> Survey:
     """Look over one row of a Medium."""
-    per_panel = 32 if len(edges) < 6 else 8
+    per_panel = 32 if potential.shape[1] < 11 else max(8, 32 // (len(edges) - 1) * WIDTH)
     last = (len(edges) - 1) * per_panel
     cells = np.zeros((7, last + WIDTH))
     _sample(potential, cells, PHI, per_panel)

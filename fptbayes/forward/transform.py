@@ -11,13 +11,13 @@ import numpy as np
 
 from fptbayes.arrays import Floats
 from fptbayes.forward.elements import Mesh, build_mesh, tabulate, well_mass
-from fptbayes.forward.lanes import WIDTH, fma, lane, load, splat, store
+from fptbayes.forward.lanes import WIDTH, fma, inlined, inner, lane, load, splat, store
 from fptbayes.forward.medium import Medium
 from fptbayes.forward.short_times import log_prefactor, near_wall
 from fptbayes.forward.survey import Survey, survey
 from simulate.compiling import jit
 
-SPAN = 2.6  # relative error about 1e-12
+SPAN = 2.6  # relative error below 1e-10
 FINEST_SPAN = 1.2  # rounding error only
 MAX_VARIATION = 1200.0  # kT; beyond it the exponentials leave the range of a double
 RESCALE_EVERY = 32  # elements
@@ -27,7 +27,7 @@ _FORGOTTEN = 22.0  # decay lengths to the left of the start beyond which nothing
 _ASYMPTOTIC = 5000.0  # -ln w beyond which the leading asymptotic form stands in
 
 
-@jit(inline="always")
+@inlined
 def _matrix(table: Floats, e: int, u: Any) -> Any:
     top = table.shape[1] - 1
     a, b = splat(table[e, top, 0]), splat(table[e, top, 1])
@@ -38,7 +38,7 @@ def _matrix(table: Floats, e: int, u: Any) -> Any:
     return a, b, c, d
 
 
-@jit
+@inner
 def _march(mesh: Mesh, flux: bool, u: Floats, ratio: Floats, exponent: Floats) -> None:
     """Y (or the flux Q) at the start over Y(1), as ratio * exp(exponent), for s = u * scale."""
     table = mesh.table
@@ -58,7 +58,7 @@ def _march(mesh: Mesh, flux: bool, u: Floats, ratio: Floats, exponent: Floats) -
         store(ratio, k, kept / y)
 
 
-@jit
+@inner
 def _march_tangent(mesh: Mesh, tangent: Floats, u: Floats, slope: Floats) -> None:
     """The derivative of ln w along the direction whose table is ``tangent``."""
     for k in range(0, len(u), WIDTH):
@@ -77,7 +77,7 @@ def _march_tangent(mesh: Mesh, tangent: Floats, u: Floats, slope: Floats) -> Non
         store(slope, k, total)
 
 
-@jit
+@inner
 def _band(view: Survey, s: Floats, first: int, span: float) -> tuple[Mesh, Floats, int]:
     """A mesh for the run of ascending s from ``first``, their padded s / scale, and its end."""
     lowest = math.sqrt(s[first])
@@ -105,7 +105,7 @@ def transform_kernel(medium: Medium, s: Floats, span: float, log: bool) -> Float
         if not view.variation < MAX_VARIATION:
             continue
         mass = well_mass(build_mesh(view, view.wall, 0.0, span)) if view.equilibrium else 1.0
-        first = 0
+        first = np.intp(0)  # a literal would be compiled for separately
         while first < s.shape[1]:
             root = math.sqrt(s[row, first])
             if root * view.distance > _ASYMPTOTIC or root > 1e12:
@@ -141,7 +141,7 @@ def gradient_kernel(
         view = survey(
             medium.edges, medium.potential[row], medium.log_diffusivity[row], medium.start[row]
         )
-        first = 0
+        first = np.intp(0)  # a literal would be compiled for separately
         while first < s.shape[1] and view.variation < MAX_VARIATION:
             if math.sqrt(s[row, first]) * view.distance > _ASYMPTOTIC:
                 break  # w underflowed long before this

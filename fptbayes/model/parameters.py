@@ -51,6 +51,11 @@ class Parameters:
             landscape.diffusivity,
         )
 
+    @property
+    def known(self) -> dict[str, Any]:
+        """The background and D(x), as keyword arguments of Landscape."""
+        return {"background": self.background, "diffusivity": self.profile}
+
     def __len__(self) -> int:
         return len(self.coefficients)
 
@@ -67,9 +72,7 @@ class Parameters:
 
     def landscape(self, row: int = 0) -> Landscape:
         """The landscape of one member."""
-        return Landscape(
-            self.coefficients[row], background=self.background, diffusivity=self.profile
-        )
+        return Landscape(self.coefficients[row], **self.known)
 
     def scales(self, row: int = 0) -> Scales | None:
         """The laboratory scales of one member, if there are any."""

@@ -1,0 +1,87 @@
+"""The law of the rupture time for a batch of problems, each at its own times."""
+
+import math
+
+import numpy as np
+
+from fptbayes.arrays import Floats, Ints
+from fptbayes.forward.elements import build_mesh
+from fptbayes.forward.law import Accuracy, row_law
+from fptbayes.forward.medium import Medium
+from fptbayes.forward.spread import COARSEST_STEP, LEAST_SPREAD, convolve, grid_for, resolving_step
+from fptbayes.forward.survey import survey
+from fptbayes.forward.transform import MAX_VARIATION, SPAN
+from simulate.compiling import jit
+
+
+@jit
+def law_kernel(
+    medium: Medium, t: Floats, offsets: Ints, unit: Floats, spread: Floats, accuracy: Accuracy
+) -> Floats:
+    """(ln f, ln S, relative error of f) for a medium whose rows run over (batch, conditions).
+
+    Condition c has the ascending positive times ``t[offsets[c]:offsets[c + 1]]``, and ``unit``
+    turns the times of each row into reduced ones. The density is per unit of ``t``. ``spread`` has
+    one value for each member of the batch. The result has shape (3, batch, times), and is NaN
+    where the landscape is too steep to represent.
+    """
+    conditions = len(offsets) - 1
+    result = np.full((3, len(spread), len(t)), np.nan)
+    for row in range(len(medium.start)):
+        view = survey(
+            medium.edges, medium.potential[row], medium.log_diffusivity[row], medium.start[row]
+        )
+        member = row // conditions
+        first, end = offsets[row % conditions], offsets[row % conditions + 1]
+        representable = unit[row] * t[first] > 1e-290 and unit[row] * t[end - 1] < 1e290
+        if not (view.variation < MAX_VARIATION and representable and spread[member] < 10):
+            continue
+        times, out = np.empty(end - first), np.empty((3, end - first))
+        for i in range(end - first):
+            times[i] = t[first + i] * unit[row]
+        if spread[member]:
+            sigma = max(spread[member], LEAST_SPREAD)
+            step = min(COARSEST_STEP, 0.8 * sigma)
+            for remaining in range(2, -1, -1):
+                grid = grid_for(view, times, sigma, step)
+                law = np.empty((3, len(grid)))
+                row_law(view, accuracy, grid, law)
+                finer = resolving_step(law, step)
+                if finer == step or not remaining:
+                    convolve(grid, law, step, sigma, times, out)
+                    break
+                step = finer
+        else:
+            row_law(view, accuracy, times, out)
+        log_unit = math.log(unit[row])
+        for i in range(end - first):
+            result[0, member, first + i] = out[0, i] + log_unit
+            result[1, member, first + i] = out[1, i]
+            result[2, member, first + i] = out[2, i]
+    return result
+
+
+@jit
+def mean_kernel(medium: Medium) -> Floats:
+    """The mean time of each row, from the first terms in s of the marched solution."""
+    means = np.full(len(medium.start), np.nan)
+    for row in range(len(means)):
+        view = survey(
+            medium.edges, medium.potential[row], medium.log_diffusivity[row], medium.start[row]
+        )
+        if not view.variation < MAX_VARIATION:
+            continue
+        mesh = build_mesh(view, view.wall, 1.0, SPAN)
+        table = mesh.table
+        flow = bend = mean = 0.0  # Q / Y = flow * s + bend * s²
+        for e in range(len(table)):
+            delay = (table[e, 1, 0] + table[e, 0, 1] * flow) / table[e, 0, 0]
+            bend = (table[e, 2, 2] + table[e, 1, 3] * flow + table[e, 0, 3] * bend) / table[e, 0, 0]
+            flow = (table[e, 1, 2] + table[e, 0, 3] * flow) / table[e, 0, 0]
+            bend -= flow * delay
+            if e >= mesh.home:
+                mean += delay
+            elif e + 1 == mesh.home and view.equilibrium:
+                mean = -bend / flow
+        means[row] = mean
+    return means
