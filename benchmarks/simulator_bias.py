@@ -3,8 +3,8 @@
     python benchmarks/simulator_bias.py [--steps N] [--multiple M] [--only WORD] [--speed]
 
 Exact means come from a quadrature that shares nothing with the simulator or the solver. A bias of
-0.1% is hard to see directly, so it is measured at a multiple of the default step and, being of
-first order, divided by that multiple. ``--multiple 1`` measures it directly.
+0.1% is hard to see directly, so it is measured at 4 to 32 times the default step and, being of
+first order, divided by that factor. ``--multiple 1`` measures it directly.
 """
 
 import argparse
@@ -58,13 +58,14 @@ def slope_of(potential):
     return lambda x: -potential(x + 1e-30j).imag * 1e30
 
 
-def bias_table(steps, multiple, only):
+def bias_table(steps, fixed_multiple, only):
     print("| Landscape | Default step | Bias of the mean (%) |\n|---|---|---|")
     for name, (potential, start, diffusivity) in CASES.items():
         if only not in name:
             continue
         medium = Medium(slope_of(potential), diffusivity)
         forecast = plan(medium, Pulls(1, start=start))
+        multiple = fixed_multiple or np.clip(2e-3 / forecast.dt, 4, 32)
         count = int(min(steps * multiple / forecast.steps, 1e7))
         run = first_passages(medium, Pulls(count, start=start), dt=multiple * forecast.dt, seed=1)
         ratio = run.times / exact_mean(potential, start, diffusivity)
@@ -75,7 +76,7 @@ def bias_table(steps, multiple, only):
 def speed():
     for name, diffusivity in (("series", None), ("table", np.ones_like)):
         medium, best = Medium(slope_of(common), diffusivity), {1: np.inf, 2: np.inf}
-        for threads in (1, 2) * 8:
+        for threads in (1, 2) * 12:
             began = time.perf_counter()
             run = first_passages(medium, Pulls(16_384, start=0.3), dt=1e-4, threads=threads)
             each = (time.perf_counter() - began) / (run.times.sum() / run.dt)
@@ -85,8 +86,8 @@ def speed():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--steps", type=float, default=2e9, help="steps for each landscape")
-    parser.add_argument("--multiple", type=float, default=4, help="of the default step")
+    parser.add_argument("--steps", type=float, default=1e9, help="steps for each landscape")
+    parser.add_argument("--multiple", type=float, help="of the default step")
     parser.add_argument("--only", default="", help="landscapes with this in their name")
     parser.add_argument("--speed", action="store_true", help="time the steps instead")
     options = parser.parse_args()

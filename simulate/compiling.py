@@ -3,9 +3,11 @@
 from collections.abc import Callable
 from typing import Any, overload
 
-from numba import njit
+from numba import extending, njit
 
 Kernel = Callable[..., Any]
+# Numba's own annotation counts the typing context among an intrinsic's arguments.
+intrinsic: Callable[[Kernel], Kernel] = extending.intrinsic
 
 
 @overload
@@ -20,4 +22,5 @@ def jit(function: Kernel | None = None, /, **options: Any) -> Any:
     try:
         return njit(**settings)(function)
     except RuntimeError:  # Numba found no writable folder for its cache
-        return njit(**settings | {"cache": False})(function)
+        settings["cache"] = False
+        return njit(**settings)(function)

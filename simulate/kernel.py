@@ -9,17 +9,15 @@ from typing import Any
 import numpy as np
 from numba import types
 from numba.core import cgutils
-from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import intrinsic
 
-from simulate.compiling import jit
+from simulate.compiling import intrinsic, jit
 from simulate.medium import CELLS
 from simulate.normals import LANES, STREAMS, fill_words, words_to_normals
-from simulate.vectors import I64, Rows, Variable, Vector, transpose
+from simulate.vectors import I64, Rows, Variable, transpose
 
 BLOCK = 64  # steps between refills of the noise, and between looks at the time limits
 INSIDE = 1 - 2.0**-24  # the last single-precision number below 1
-REACH = 22.0  # a crossing less likely than exp(-REACH) is not tested for
+REACH = 18.0  # a crossing less likely than exp(-REACH) is not tested for
 
 # Columns of ``paths``; LIMIT is in steps and RAMP is the force added in one step.
 START, FORCE, STIFFNESS, THETA, RAMP, LIMIT = range(6)
@@ -29,33 +27,47 @@ X, BEFORE, LOAD, SPRING, GAIN, SLOPE = range(6)
 
 @intrinsic
 def _step_series(
-    _: Any, lanes: Any, noise: Any, tick: Any, series: Any, sigma: Any, near: Any
+    _: Any,
+    lanes: Any,
+    noise: Any,
+    tick: Any,
+    series: Any,
+    sigma: Any,
+    near: Any,
+    until: Any,
+    busy: Any,
 ) -> Any:
-    """Step every lane under a Chebyshev series. Returns a bit for each that may have crossed."""
+    """Step every lane under a polynomial in 2x - 1, until a busy one may have crossed.
+
+    Returns a bit for each such lane, and the next tick, which is at most ``until``.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        tick, sigma, near = args[2], args[4], args[5]
+        sigma, near, until, busy = args[4:]
         lane = Rows(context, builder, lanes, args[0], LANES)
-        normal = Rows(context, builder, noise, args[1], LANES)[tick]
+        normals = Rows(context, builder, noise, args[1], LANES)
         terms = context.make_array(series)(context, builder, args[3])
-        x = lane[X]
-
-        def term(index: Any) -> Vector:
-            return x.like(builder.load(builder.gep(terms.data, [index])))
-
-        twice, final = x * 4.0 - 2.0, builder.sub(terms.nitems, I64(1))
-        last, older = Variable(term(I64(0))), Variable(x.like(0.0))
-        with cgutils.for_range(builder, final, start=I64(1)) as loop:  # Clenshaw's recurrence
-            previous = last.get()
-            last.set(twice * previous + (term(loop.index) - older.get()))
-            older.set(previous)
+        position, clock = Variable(lane[X]), cgutils.alloca_once_value(builder, args[2])
+        again, done = builder.append_basic_block(), builder.append_basic_block()
+        builder.branch(again)
+        builder.position_at_end(again)
+        x, tick = position.get(), builder.load(clock)
+        centred, drift = x * 2.0 - 1.0, Variable(x.like(builder.load(terms.data)))
+        with cgutils.for_range(builder, terms.nitems, start=I64(1)) as loop:
+            drift.set(drift.get() * centred + builder.load(builder.gep(terms.data, [loop.index])))
         load = lane[LOAD] + lane[SLOPE] * builder.sitofp(tick, x.element) + lane[SPRING] * x
-        drift = twice * 0.5 * last.get() + (load + term(final) - older.get())
-        new = (x + (drift * lane[GAIN] + normal * sigma)).call("fabs")
+        new = (x + ((drift.get() + load) * lane[GAIN] + normals[tick] * sigma)).call("fabs")
+        flagged = builder.and_(((x - 1.0) * (new - 1.0)).at_most(near), busy)
+        position.set(new)
+        builder.store(tick := builder.add(tick, I64(1)), clock)
+        quiet = builder.icmp_signed("==", flagged, I64(0))
+        builder.cbranch(builder.and_(quiet, builder.icmp_signed("<", tick, until)), again, done)
+        builder.position_at_end(done)
         lane[BEFORE], lane[X] = x, new
-        return ((x - 1.0) * (new - 1.0)).at_most(near)
+        return context.make_tuple(builder, signature.return_type, [flagged, tick])
 
-    return types.int64(lanes, noise, types.int64, series, types.float32, types.float32), emit
+    whole, real = types.int64, types.float32
+    return types.UniTuple(whole, 2)(lanes, noise, whole, series, real, real, whole, whole), emit
 
 
 @intrinsic
@@ -84,6 +96,14 @@ def _step_table(
 
     real = types.float32
     return types.int64(lanes, noise, types.int64, table, real, real, real, types.int64), emit
+
+
+@intrinsic
+def _lowest_bit(_: Any, bits: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], cgutils.false_bit)
+
+    return types.int64(types.int64), emit
 
 
 @jit
@@ -116,9 +136,10 @@ def run_paths(
     while (busy or waiting < len(paths)) and not stop[0]:
         fill_words(state, words)
         words_to_normals(words, noise)
-        for tick in range(BLOCK):
+        tick = 0
+        while tick < BLOCK:
             while busy != everyone and waiting < len(paths):
-                i = trailing_zeros(~busy)
+                i = _lowest_bit(~busy)
                 lanes[X, i], lanes[SPRING, i] = paths[waiting, START], paths[waiting, STIFFNESS]
                 lanes[GAIN, i], lanes[SLOPE, i] = paths[waiting, THETA] * dt, paths[waiting, RAMP]
                 lanes[LOAD, i] = paths[waiting, FORCE] + paths[waiting, RAMP] * (0.5 - tick)
@@ -132,16 +153,19 @@ def run_paths(
                         if place < offsets[owner[i], 1]:
                             trace[place] = lanes[X, i]
             if series.size:
-                flagged = busy & _step_series(lanes, noise, tick, series, sigma, near)
+                until = tick + 1 if every else BLOCK
+                flagged, reached = _step_series(
+                    lanes, noise, tick, series, sigma, near, until, busy
+                )
             else:
-                flagged = 0
+                flagged, reached = 0, tick + 1
                 for k in range(LANES // 8):
                     if busy >> 8 * k & 255:
                         eight = _step_table(lanes, noise, tick, table, sigma, near, pole, k)
                         flagged |= busy & eight << 8 * k
-            now += 1
+            now, tick = now + reached - tick, reached
             while flagged:
-                i = trailing_zeros(flagged)
+                i = _lowest_bit(flagged)
                 flagged &= flagged - 1
                 before, after = lanes[BEFORE, i], lanes[X, i]
                 if after < 1:

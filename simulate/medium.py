@@ -14,6 +14,7 @@ EDGES = np.linspace(0.0, 1.0, CELLS + 1)
 CENTRES = (EDGES[1:] + EDGES[:-1]) / 2
 _NODES, _WEIGHTS = legendre.leggauss(8)
 _POINTS = CENTRES[:, None] + _NODES / (2 * CELLS)
+_MOST_TERMS = 20  # a longer series is slower than the table
 _STEEPEST = 1e15  # kT/L; a hard core is cut off here, which keeps single precision finite
 
 
@@ -83,13 +84,14 @@ class Medium:
         self._attraction = -(self.pole or float(moment[0] if rest[0] < 2 * rest[2] else 0.0))
 
     def _fit_series(self, bond: Floats) -> Floats:
-        """Chebyshev coefficients, highest first, or none if no short series fits the drift."""
-        terms = chebyshev.chebinterpolate(lambda t: self._bond((t + 1) / 2), 47)
-        tolerance = 1e-6 + 1e-7 * np.abs(terms).max()
-        terms = chebyshev.chebtrim(terms, tolerance / 10)
-        terms = np.pad(terms, (0, max(2 - len(terms), 0)))  # the kernel reads at least two
-        fits = np.abs(chebyshev.chebval(2 * _POINTS - 1, terms) - bond).max() < tolerance
-        return np.array(terms[::-1] if fits else [], np.float32)
+        """Coefficients in 2x - 1, highest first, or none if no short series fits the drift."""
+        nodes = chebyshev.chebpts1(_MOST_TERMS)
+        terms = chebyshev.chebfit(nodes, self._bond((nodes + 1) / 2), _MOST_TERMS - 1)
+        tolerance = 1e-5 + 1e-6 * np.abs(terms).max()
+        powers = chebyshev.cheb2poly(chebyshev.chebtrim(terms, tolerance / 100))
+        series = powers[::-1].astype(np.float32)
+        error = np.abs(np.polyval(series, 2 * _POINTS - 1) - bond).max()
+        return series if error < tolerance else series[:0]
 
     def check(self, pulls: Pulls) -> None:
         """Refuse a wall that paths never leave."""

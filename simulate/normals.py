@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
 
-from simulate.compiling import jit
+from simulate.compiling import intrinsic, jit
 from simulate.vectors import F32, I32, Rows, Variable, Vector
 
 STREAMS = 8
@@ -27,7 +26,7 @@ def _series(function: Any, degree: int, low: float, high: float) -> Any:
     return Chebyshev.interpolate(function, degree, [low, high]).convert(kind=Polynomial).coef
 
 
-_LOG = _series(lambda f: -2 * np.log1p(f) / f, 8, math.sqrt(0.5) - 1, math.sqrt(2) - 1)
+_LOG = _series(lambda f: -2 * np.log1p(f) / f, 7, math.sqrt(0.5) - 1, math.sqrt(2) - 1)
 _SINE = _series(lambda q: np.sin(np.pi * np.sqrt(q)) / np.sqrt(q), 4, 0, 0.25)
 _COSINE = _series(lambda q: np.cos(np.pi * np.sqrt(q)), 4, 0, 0.25)
 
@@ -43,16 +42,19 @@ def _rotate(word: Vector, bits: int) -> Vector:
     return (word << bits) | (word >> (64 - bits))
 
 
-def _box_muller(radial: Vector, angular: Vector) -> tuple[Vector, Vector]:
-    """Two normals from two 32-bit words. The radius reaches 6.66; beyond lies 2e-10 of the law."""
-    uniform = ((radial >> 1).signed_to_float() + 0.5) * 2.0**-31
+def _radius(word: Vector) -> Vector:
+    """sqrt(-2 ln u) from 31 bits, signed by the last. Radii over 6.66 (2e-10) are lost."""
+    uniform = (word >> 1).signed_to_float() * 2.0**-31 + 2.0**-32
     shifted = uniform.view(I32) + (0x3F800000 - _ROOT_HALF)
     exponent = ((shifted >> 23) - 127).signed_to_float()
     fraction = ((shifted & 0x7FFFFF) + _ROOT_HALF).view(F32) - 1.0
     square = fraction * fraction.polynomial(_LOG) + exponent * (-2 * math.log(2))
-    # The angle covers half a turn, and the spare bit of the radial word gives the other half.
-    radius = (square.call("sqrt").view(I32) ^ (radial << 31)).view(F32)
-    angle = angular.signed_to_float() * 2.0**-32
+    return (square.call("sqrt").view(I32) ^ (word << 31)).view(F32)
+
+
+def _turn(radius: Vector, word: Vector) -> tuple[Vector, Vector]:
+    """Two normals. The angle covers half a turn, and the radius's sign gives the other half."""
+    angle = word.signed_to_float() * 2.0**-32
     squared = angle * angle
     return radius * squared.polynomial(_COSINE), radius * angle * squared.polynomial(_SINE)
 
@@ -74,12 +76,19 @@ def _draw_words(_: Any, state: Any, out: Any, rows: Any) -> Any:
 
 
 @intrinsic
-def _transform(_: Any, words: Any, out: Any, row: Any) -> Any:
+def _transform(_: Any, words: Any, out: Any, pairs: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        source = Rows(context, builder, words, args[0], STREAMS)
-        normals = Rows(context, builder, out, args[1], 2 * STREAMS)
-        one, two = args[2], builder.add(args[2], args[2].type(1))
-        normals[one], normals[two] = _box_muller(source[one].view(I32), source[two].view(I32))
+        radial, angular, first, second = (
+            Rows(context, builder, kind, array, width).strided(k, 2)
+            for kind, array, width in ((words, args[0], STREAMS), (out, args[1], 2 * STREAMS))
+            for k in (0, 1)
+        )
+        # Two short loops overlap better in the processor than one long chain of products.
+        with cgutils.for_range(builder, args[2]) as loop:
+            first[loop.index] = _radius(radial[loop.index].view(I32))
+        with cgutils.for_range(builder, args[2]) as loop:
+            row = loop.index
+            first[row], second[row] = _turn(first[row], angular[row].view(I32))
 
     return types.void(words, out, types.int64), emit
 
@@ -93,5 +102,4 @@ def fill_words(state: Any, words: Any) -> None:
 @jit
 def words_to_normals(words: Any, normals: Any) -> None:
     """Turn each 64-bit word into two single-precision normals, two rows at a time."""
-    for pair in range(normals.size // LANES):
-        _transform(words, normals, 2 * pair)
+    _transform(words, normals, normals.size // LANES)

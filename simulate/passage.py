@@ -15,6 +15,7 @@ from simulate.planning import Plan, plan
 from simulate.pulls import Floats, Pulls, SimulationError
 
 MAX_COST = 2e11  # steps: some minutes
+MAX_STEP = 0.1  # the noise of one such step spans half the interval
 MAX_POINTS = 50_000_000  # in all recorded paths together
 _CHUNK = 4096  # paths; lanes idle at the end of each chunk, so it should not be small
 
@@ -54,8 +55,10 @@ def first_passages(
     ``record_every`` keeps each path's position at that interval of steps, and changes no time.
     The result depends on ``seed`` but not on ``threads``.
     """
-    if dt is not None and not 0 < dt < math.inf:
-        raise SimulationError(f"dt is {dt!r}; give a positive step, or None for the default.")
+    if dt is not None and not 0 < dt <= MAX_STEP:
+        raise SimulationError(
+            f"dt is {dt!r}; give a positive step of at most {MAX_STEP} in reduced time, or None."
+        )
     forecast = plan(medium, pulls, dt)
     refuse_hopeless(forecast.cost, max_cost)
     rng = np.random.default_rng(seed)

@@ -100,7 +100,7 @@ def _outlook(
         drift = medium.smooth_drift(load, stiffness, theta)
         mean, residual, bias = _quadrature(drift, theta * medium.pole, begun, _POLE, CENTRES)
         if not max(mean, residual) < _NEVER or math.isnan(residual + bias):
-            return _NEVER, _NEVER, LONGEST_STEP
+            mean, residual, bias = _NEVER, _NEVER, float(np.median(drift**2))
         step = BIAS / max(bias, BIAS / LONGEST_STEP)
         return mean * medium.clock, residual * medium.clock, step * medium.clock
 
@@ -152,4 +152,4 @@ def _quadrature(smooth: Any, pole: float, begun: Any, inverse: Any, y: Any) -> A
             curved = 3 * abs(bend - middle / y[j]) / (y[j] ** 2 + 1e-2)
             pushed = 1.5 * abs(smooth[j]) * middle / (y[j] ** 2 + 1e-4)
             bias += abs(pole) * stay * (curved + pushed) * h
-    return mean, second / mean, (bias + stay * abs(smooth[0]) / 2) / mean
+    return mean, second / mean, (bias + stay * abs(smooth[0]) / 2) / mean + abs(pole) / 2

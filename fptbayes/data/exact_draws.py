@@ -7,8 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from fptbayes.arrays import Floats, Ints
-from fptbayes.data.dataset import group_rows
+from fptbayes.arrays import Floats, Ints, group_rows
 from fptbayes.model.condition import COLUMNS, Condition
 from fptbayes.model.landscape import Landscape
 from simulate.pulls import Pulls

@@ -71,6 +71,10 @@ class Experiment:
             seen = plan(self.medium, replace(pulls, time_limit=blind), dt).censored
             if seen < LEAST_SEEN:
                 raise self._unseen(index[0])
+            if index[0] != index[-1]:  # an average would hide the conditions that are never seen
+                columns = [column[index] for column in (*self.columns.values(), self.earliest)]
+                for row in {pick(column) for column in columns for pick in (np.argmin, np.argmax)}:
+                    self.forecast(index[[row]], dt)
         return replace(found, steps=found.steps / copies / seen, cost=found.cost / copies / seen)
 
     def observe(
@@ -81,18 +85,18 @@ class Experiment:
         ``draw`` gives reduced times, and may give infinity for those beyond the limit.
         """
         times, missing = np.empty(len(index)), np.arange(len(index))
-        tries, attempts = 1, 0
+        tries = 1
         while len(missing):
             pulls, clock = self.pulls(np.repeat(index[missing], tries), rng)
             drawn = (draw(pulls) / clock).reshape(-1, tries)
             seen = drawn >= self.earliest[index[missing], None]
             times[missing] = drawn[np.arange(len(missing)), seen.argmax(axis=1)]
-            missing, attempts = missing[~seen.any(axis=1)], attempts + tries
+            missing = missing[~seen.any(axis=1)]
             if not len(missing):
                 break
-            none_seen = len(missing) == len(index) and attempts * len(index) > 10 / LEAST_SEEN
-            if none_seen or attempts > 30 / LEAST_SEEN:
-                raise self._unseen(index[missing[0]])
+            # The forecast overrates the tail where the drift dominates; the draws settle it.
+            if seen.sum() + 10 < LEAST_SEEN * seen.size:
+                raise self._unseen(index[missing[len(missing) // 2]])
             # About one success for each missing event, or twice the tries while there are none.
             tries = round(0.7 / seen.mean()) if seen.any() else 2 * tries
             tries = max(1, min(tries, _MOST_AT_ONCE // len(missing)))

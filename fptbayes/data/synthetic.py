@@ -77,7 +77,8 @@ def simulate(
             (stream,) = rng.spawn(1)
             draw = partial(draw_exactly, landscape, rng=stream)
             if stepped:
-                draw = partial(_step, experiment.medium, seed=stream, **stepping | {"dt": plan.dt})
+                stepping["dt"] = plan.dt
+                draw = partial(_step, experiment.medium, seed=stream, **stepping)
             times.append(experiment.observe(batch, draw, stream))
             notes.append(_note(batch, plan, stepped, method, bridge))
     columns: dict[str, Any] = {name: values[index] for name, values in experiment.columns.items()}
@@ -111,7 +112,8 @@ def simulate_paths(
     """
     conditions = as_conditions(conditions)
     index, rng = _event_index(paths, len(conditions), "paths"), _generator(seed)
-    options = _stepping(dt, bridge, threads) | {"record_every": check_count("every", every)}
+    options = _stepping(dt, bridge, threads)
+    options["record_every"] = check_count("every", every)
     limits = time_limits(time_limit, len(conditions))
     found = []
     with _as_input_error():

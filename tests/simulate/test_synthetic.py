@@ -94,6 +94,22 @@ def test_quantiles_interpolated_across_forces_match_those_solved_one_by_one():
         assert times[k] == pytest.approx(direct, rel=1e-4)
 
 
+def test_quantiles_interpolated_across_loading_rates(monkeypatch):
+    def bell_evans(rate, p):
+        return np.log1p(-rate * np.log1p(-p)) / rate
+
+    def solve(landscape, condition, p):
+        calls.append(condition)
+        return bell_evans(condition.loading_rate, p)
+
+    calls = []
+    monkeypatch.setattr("fptbayes.forward.quantiles.quantiles", solve)
+    rates, levels = np.geomspace(0.1, 1e4, 5000), np.random.default_rng(5).random(5000)
+    times = pull_quantiles(DEEP, Pulls(5000, loading_rate=rates), levels)
+    assert times == pytest.approx(bell_evans(rates, levels), rel=1e-4)
+    assert len(calls) < 150
+
+
 @both_methods
 def test_dead_time_and_time_limit(method):
     dead, limit = [0.1, 0.8], [0.5, 1.5]
@@ -111,6 +127,13 @@ def test_dead_time_and_time_limit(method):
             stats.kstest(survival(part.times[~part.censored]), "uniform", (last, first - last))[1]
             > 1e-3
         )
+
+
+@pytest.mark.parametrize("most", [60, 200], ids=["found by drawing", "forecast"])
+def test_unseen_conditions_among_many_are_refused(most):
+    conditions = [fb.Condition(force=force) for force in np.linspace(0, most, 100)]
+    with pytest.raises(fb.InputError, match="almost none would be seen"):
+        fb.simulate(BOND, conditions, 1, seed=1, dead_time=0.05, dt=1e-3)
 
 
 @pytest.mark.parametrize("limit", [0.6, 0.57])
@@ -189,6 +212,7 @@ def test_paths_in_seconds():
         ({"method": "fast"}, "auto, euler, exact"),
         ({"seed": -1}, "seed"),
         ({"dt": 0}, "dt is 0"),
+        ({"dt": 5}, "reduced time"),
         ({"threads": 0}, "threads"),
         ({"time_limit": np.nan}, "time_limit"),
         ({"dead_time": -1}, "dead_time"),
