@@ -38,3 +38,16 @@ def group_rows(columns: list[Floats]) -> tuple[Ints, Ints]:
     member = np.empty(index.max() + 1, dtype=np.int64)
     member[index] = np.arange(len(index))
     return index.astype(np.int32), member
+
+
+def split_by(index: Ints) -> list[Ints]:
+    """The positions that hold each distinct value of ``index``, in ascending order of value."""
+    small = index.astype(np.int16) if index.max() < 2**15 else index  # for a radix sort
+    order = np.argsort(small, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(small[order])) + 1)
+
+
+def log_sum_exp(values: Floats, axis: int = -1) -> Floats:
+    """ln Σ exp, without the overhead that SciPy's has on the small arrays of a sampler."""
+    top = np.maximum(values.max(axis=axis, keepdims=True), -1e300)
+    return np.log(np.exp(values - top).sum(axis=axis) + 1e-300) + top.squeeze(axis)

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Collection
 
 
 class InputError(ValueError):
@@ -32,3 +33,10 @@ def check_positive(name: str, value: object, *, or_zero: bool = False) -> float:
         wanted = "zero or a positive number" if or_zero else "a positive number"
         raise InputError(f"{name} is {number:g}; give {wanted}.")
     return number
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> str:
+    """Return ``value``, or list what it may be."""
+    if isinstance(value, str) and value in choices:
+        return value
+    raise InputError(f"{name} is {value!r}; choose one of {', '.join(choices)}.")

@@ -1,0 +1,118 @@
+"""A few weighted events that stand for all of them.
+
+The log-likelihood of an event is a smooth function of ln t and of its condition. Within a small
+cell of those variables, some of the events can be given positive weights that reproduce the sum
+over all the events of every polynomial of modest degree (Carathéodory's theorem). Sums of smooth
+functions then cost the same for a million events as for a thousand.
+"""
+
+import math
+from itertools import product
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from fptbayes.arrays import Floats, Ints, group_rows, split_by, varies
+from fptbayes.data.dataset import FEW_CONDITIONS, Dataset
+from fptbayes.forward.interpolation import Trend, unit_range
+from fptbayes.model.condition import COLUMNS
+
+_CELL = 1.5  # width in ln t, for times as broad as exponential ones
+_EXTREMES = 2  # the earliest and latest events weigh most on a fit, so they stay themselves
+_CHUNK = 50_000
+
+
+def compress(data: Dataset) -> tuple[Dataset, Floats]:
+    """Some of the events, and positive weights for them that sum to the number of all."""
+    columns = {name: getattr(data, name) for name in (*COLUMNS, "dead_time")}
+    columns = {name: column for name, column in columns.items() if varies(column)}
+    keys, smooth = [data.censored, data.loading_rate > 0], {}
+    few = data.condition_count <= FEW_CONDITIONS
+    for name, column in columns.items():
+        if few and name in COLUMNS:
+            continue
+        if len(np.unique(column[:: 1 + len(column) // 5000])) <= 8 and len(np.unique(column)) <= 8:
+            keys.append(column)
+        else:
+            smooth[name] = column
+    groups = split_by(group_rows([data.condition_index, *keys] if few else keys)[0])
+    parts = [part for rows in groups for part in _compress_group(data, rows, smooth)]
+    rows, weights = (np.concatenate(side) for side in zip(*parts, strict=True))
+    order = np.argsort(rows)
+    return data.take(rows[order]), weights[order]
+
+
+def _compress_group(
+    data: Dataset, rows: Ints, smooth: dict[str, Floats]
+) -> list[tuple[Ints, Floats]]:
+    """Events that differ only in time and in the ``smooth`` columns."""
+    if len(rows) <= 16:
+        return [(rows, np.ones(len(rows)))]
+    axes = {name: picked for name, c in smooth.items() if varies(picked := c[rows])}
+    if "loading_rate" in axes:
+        axes["loading_rate"] = np.log(axes["loading_rate"])
+    offset = np.log(data.times[rows])
+    trend = Trend(list(axes.values()), offset)
+    offset -= trend(list(axes.values()), len(rows))
+    width = _CELL * np.clip(offset.std() / 1.25, 0.02, 1.0)
+    cell = ((offset - offset.min()) / width).astype(np.int64)
+    for (name, axis), swing in zip(axes.items(), trend.swings, strict=True):
+        if name == "theta":
+            count = math.ceil(10 * math.log(axis.max() / axis.min()))
+        else:
+            count = 1 if name == "dead_time" else 2 + math.ceil(swing / 2.5)
+        place = (unit_range(axis, axis.min(), axis.max()) + 1) / 2 * count
+        cell = cell * count + np.minimum(place.astype(np.int64), count - 1)
+    ends = np.argpartition(offset, [_EXTREMES, -_EXTREMES])
+    cell[ends[:_EXTREMES]], cell[ends[-_EXTREMES:]] = cell.max() + 1, cell.max() + 1
+    del ends
+    effort = int(len(rows) > 3000) + int(len(rows) > 100_000)
+    degree = 4 + effort if axes else 5 + 2 * effort
+    parts = []
+    for members in split_by(cell):
+        kept, weights = _compress_cell([axis[members] for axis in (offset, *axes.values())], degree)
+        parts.append((rows[members[kept]], weights))
+    return parts
+
+
+def _compress_cell(axes: list[Floats], degree: int) -> tuple[Ints, Floats]:
+    size = len(axes[0])
+    if size <= math.comb(degree + len(axes), degree):
+        return np.arange(size), np.ones(size)
+    axes = [unit_range(axis, axis.min(), axis.max()) for axis in axes]
+    powers = np.array([p for p in product(range(degree + 1), repeat=len(axes)) if sum(p) <= degree])
+    kept, weights = np.zeros(0, dtype=int), np.zeros(0)
+    for first in range(0, size, _CHUNK):
+        fresh = np.arange(first, min(first + _CHUNK, size))
+        kept, weights = np.append(kept, fresh), np.append(weights, np.ones(len(fresh)))
+        features = np.ones((len(powers), len(kept)))
+        for axis, exponents in zip(axes, powers.T, strict=True):
+            features *= chebyshev.chebvander(axis[kept], degree).T[exponents]
+        chosen, weights = _recombine(features, weights)
+        kept = kept[chosen]
+    return kept, weights
+
+
+def _recombine(features: Floats, weights: Floats) -> tuple[Ints, Floats]:
+    """Thin the columns to as many as there are rows, keeping their weighted sum.
+
+    Runs of columns are merged, a non-negative solve keeps a few of the runs, and so on down to
+    single columns (Litterer and Lyons' recombination).
+    """
+    from scipy.optimize import nnls
+
+    kept = np.arange(len(weights))
+    while len(kept) > len(features):
+        runs = min(len(kept), max(3 * len(features), 128))
+        bounds = np.arange(runs + 1) * len(kept) // runs
+        sums = np.add.reduceat(features * weights, bounds[:-1], axis=1)
+        try:
+            factors, miss = nnls(sums, sums.sum(axis=1), maxiter=50 * runs)
+        except RuntimeError:
+            break  # keeping more events is slower and just as right
+        if miss > 1e-9 * weights.sum() or factors.all():
+            break
+        weights = weights * np.repeat(factors, np.diff(bounds))
+        alive = np.flatnonzero(weights > 0)
+        kept, weights, features = kept[alive], weights[alive], features[:, alive]
+    return kept, weights

@@ -1,0 +1,88 @@
+"""Empirical Laplace transforms, W(s) = mean of exp(-s t), with their covariance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fptbayes.arrays import Floats, as_floats, split_by
+from fptbayes.data.dataset import FEW_CONDITIONS, Dataset
+from fptbayes.errors import InputError
+from fptbayes.model.condition import Condition
+
+LEAST_EVENTS = 50  # in a condition, for its covariance to mean anything
+
+_CHUNK = 100_000
+
+
+@dataclass(frozen=True)
+class EmpiricalTransform:
+    """``values`` of W at ``s`` (per unit of data time) and their ``covariance``."""
+
+    condition: Condition
+    events: int
+    s: Floats
+    values: Floats
+    covariance: Floats
+
+
+def transform_obstacle(data: Dataset) -> str | None:
+    """Why the mean of exp(-s t) is not the model's transform for these data, if it is not."""
+    if data.loading_rate.any():
+        return "the force is ramped"
+    if data.censored.any():
+        return "some events are censored"
+    if data.earliest.any():
+        return "there is a dead time or a frame interval"
+    if data.condition_count > FEW_CONDITIONS:
+        return "the condition differs from event to event"
+    return None
+
+
+def empirical_transforms(data: Dataset, s: ArrayLike | None = None) -> list[EmpiricalTransform]:
+    """One transform for each condition, at ``s`` or on a grid chosen from its times."""
+    if obstacle := transform_obstacle(data):
+        raise InputError(f"Transforms cannot be used because {obstacle}; use the events.")
+    if s is not None:
+        s = np.atleast_1d(as_floats("s", s))
+        if s.ndim != 1 or not s.size or not (np.isfinite(s) & (s >= 0)).all():
+            raise InputError("s must be a flat list of numbers that are zero or positive.")
+    found = []
+    for condition, rows in zip(data.conditions, split_by(data.condition_index), strict=True):
+        times = data.times[rows]
+        grid = informative_s(times) if s is None else s
+        found.append(EmpiricalTransform(condition, len(times), grid, *_mean_decay(times, grid)))
+    return found
+
+
+def informative_s(times: Floats) -> Floats:
+    """Log-spaced s from a fraction of 1 / mean time up to the largest that enough events reach.
+
+    Beyond that, W rests on a handful of early events and is far from normal.
+    """
+    size = len(times)
+    needed = min(max(25.0, np.sqrt(size) / 2), size / 4)
+    some = min(size, int(40 * needed))
+    early = np.partition(times, some - 1)[:some] - times.min()
+    lowest = 0.2 / times.mean()
+    highest = 10 * lowest
+    for _ in range(80):
+        decay = np.exp(-1.3 * highest * early)
+        if decay.sum() ** 2 < needed * (decay @ decay) or highest * times.min() > 30:
+            break
+        highest *= 1.3
+    count = np.clip(1 + np.log(highest / lowest) / np.log(2.0), 4, 2 + 2 * np.log10(size))
+    return np.geomspace(lowest, highest, max(3, min(round(count), 12)))
+
+
+def _mean_decay(times: Floats, s: Floats) -> tuple[Floats, Floats]:
+    """The mean of exp(-s t) and the covariance of that mean, in bounded memory."""
+    # Centring near the mean keeps the small eigenvalues of the covariance.
+    centre = np.exp(-s[:, None] * times[:: 1 + len(times) // 2000]).mean(axis=1)
+    total, products = np.zeros(len(s)), np.zeros((len(s), len(s)))
+    for first in range(0, len(times), _CHUNK):
+        decay = np.exp(-s[:, None] * times[first : first + _CHUNK]) - centre[:, None]
+        total += decay.sum(axis=1)
+        products += decay @ decay.T
+    shift = total / len(times)
+    return centre + shift, (products / len(times) - np.outer(shift, shift)) / max(len(times) - 1, 1)

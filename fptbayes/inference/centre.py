@@ -1,0 +1,36 @@
+"""A rough reading of the data, to centre the search: the lifetime and its slope in the force."""
+
+import numpy as np
+
+from fptbayes.arrays import Floats
+from fptbayes.data.dataset import Dataset
+from fptbayes.inference.ridge import Centre
+from fptbayes.model.units import thermal_energy
+
+_GUMBEL_SD = np.pi / np.sqrt(6)  # of ln t for exponential times
+
+
+def centre_of(data: Dataset) -> Centre:
+    """Bell's law by regression, on the held or the ramped events, whichever are more."""
+    data = data.take(slice(None, None, 1 + len(data) // 20_000))
+    theta = float(np.median(data.theta))
+    force = data.force + data.loading_rate * data.times
+    energy = 1.0 if data.reduced else thermal_energy(data.temperature)
+    middle = float(np.median(force))
+    ramped = data.loading_rate > 0
+    if ramped.mean() > 0.5:
+        log_rate, force = np.log(data.loading_rate[ramped]), force[ramped]
+        scatter = force - _slope(log_rate, force) * log_rate
+        slope = _GUMBEL_SD / max(scatter.std(), 1e-3 * abs(force).mean(), 1e-12)
+        log_lifetime = -np.log(slope) - log_rate.mean() + np.euler_gamma
+    else:
+        log_t, force = np.log(data.times[~ramped]), force[~ramped]
+        slope = -_slope(force, log_t)
+        log_lifetime = log_t.mean() + np.euler_gamma - np.log(max(1 - data.censored.mean(), 1e-3))
+    log_lifetime -= slope * (middle - force.mean())
+    distance = float(slope * energy / theta) if slope > 0 else None
+    return Centre(middle / energy, theta, float(log_lifetime), distance)
+
+
+def _slope(x: Floats, y: Floats) -> float:
+    return float(np.mean((x - x.mean()) * y) / x.var()) if np.ptp(x) else 0.0
