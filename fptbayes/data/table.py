@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fptbayes.arrays import Floats
-from fptbayes.data.dataset import Dataset, varies
+from fptbayes.arrays import Floats, varies
+from fptbayes.data.dataset import Dataset
 from fptbayes.model.units import ROOM_TEMPERATURE
 
 ROWS_PER_CHUNK = 50_000

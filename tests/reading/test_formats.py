@@ -119,3 +119,13 @@ def test_limits_apply_before_memory_is_taken(tmp_path, write, monkeypatch):
         package.writestr("xl/workbook.xml", " " * 100_001)
     with pytest.raises(fb.InputError, match="when unpacked"):
         fb.read(tmp_path / "packed.xlsx")
+
+
+def test_a_damaged_type_code_does_not_reach_scipy(tmp_path):
+    path = tmp_path / "a.mat"
+    savemat(path, {"time": TIMES})
+    content = bytearray(path.read_bytes())
+    content[-32] = 200  # the tag before the three numbers
+    path.write_bytes(content)
+    with pytest.raises(fb.InputError, match="does not hold real numbers"):
+        fb.read(path)

@@ -161,3 +161,19 @@ def test_files_with_different_reference_temperatures(write):
 def test_bad_options(read, options, message):
     with pytest.raises(fb.InputError, match=message):
         read("time\n1\n", **options)
+
+
+def test_reduced_units_override_the_headers_openly(read, notes):
+    data = read("time (ms),force (nN)\n3,2\n", reduced=True)
+    assert (data.reduced, data.times[0], data.force[0]) == (True, 3, 2)
+    assert "unit of column 'force (nN)' is ignored" in notes(data)
+    assert not read("time,theta (reduced)\n1,2\n").reduced
+
+
+def test_a_column_that_begins_far_down_is_read(read):
+    assert read("time,censored\n" + "1,\n" * 1500 + "2,1\n").censored.sum() == 1
+    assert read("5pN,7pN\n" + "1,\n" * 1500 + ",2\n").force[-1] == 7
+
+
+def test_a_counter_is_not_a_force_in_newtons(read):
+    assert not read("time,trial_n\n1,4\n").force.any()

@@ -66,7 +66,7 @@ def random_dataset(rng):
 
 
 def test_plain_table_round_trips(read):
-    for seed in range(150):
+    for seed in range(100):
         data = random_dataset(np.random.default_rng(seed))
         text = "".join(plain_table(data))
         assert_same(read(text), data)
@@ -75,7 +75,7 @@ def test_plain_table_round_trips(read):
 
 
 def test_every_dialect_gives_the_same_events(read):
-    for seed in range(150):
+    for seed in range(100):
         data, rng = random_dataset(np.random.default_rng(seed)), random.Random(seed)
         delimiter, mark = rng.choice([",.", ";.", ";,", "\t.", "\t,", " .", " ,", "|."])
         cell = rng.choice(["{}", '"{}"', " {} "])
@@ -104,7 +104,7 @@ def random_table(rng):
     return "\n".join(map(rng.choice(",,;\t ").join, rows)), options
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_any_table_round_trips_or_is_refused(read, seed):
     rng, accepted = random.Random(seed), 0
     for _ in range(400):

@@ -42,6 +42,12 @@ VARIATIONS = {
     "long remark": 'time,force,note\n0.5,10,"a\nb"\n1.25,7.5,"c, d"\n1234.5,5,5" disk\n',
     "wide": "10 pN,F=7.5pN,0.005 nN\n0.5,,1234.5\n,1.25\n",
     "wide german": "10 pN;7,5 pN;5 pN\n0,5;1,25;1234,5\n",
+    "wide with remarks": "10pN,7.5pN,5pN,2pN,Remarks\n0.5,1.25,1234.5,,fine\n",
+    "settings": "Force,10 pN\nRate,2000\n" + CLEAN,
+    "dashes for units": CLEAN.replace("0.5", "-,-\n0.5"),
+    "fenced": f"```csv\n{CLEAN}```",
+    "stray byte": "t (µs),f,x\n5e5,10,\n1.25e6,7.5,\n1234.5e6,5,".encode() + b"\xff",
+    "empty column": "time,force,start\n" + ROWS,
     "wide spaces": "10 pN 7.5 pN 5 pN\n0.5 1.25 1234.5\nNaN NaN NaN\n",
     "wide with index": ",10pN (ms),7.5pN (ms),5pN (ms)\n0,500,1250,1234500\n",
 }
@@ -107,8 +113,9 @@ def test_an_ambiguous_number_is_settled_by_the_option(read):
         ("5,10\n1.5,2.5\n", "--wide"),
         ("time (s),duration (s)\n1,2\n", "several columns could be the time"),
         ("time (frames)\n1\n", "'frames'.*--time-unit"),
-        ("time (reduced),force (pN)\n1,2\n", "laboratory unit"),
         ("log time\n1\n", "--log-base"),
+        ("force,step\n1,2\n", "no header names a time"),
+        ("5 pN,7 pN\n", "no rows"),
         (b"\x00\x01\x02\x00\x00\xff\x03", "not a text table"),
     ],
 )
@@ -155,3 +162,8 @@ def test_pipe():
     os.close(sink)
     assert len(fb.read(f"/dev/fd/{source}")) == 3
     os.close(source)
+
+
+def test_a_subtotal_among_regular_rows_is_not_an_event(read, left_out):
+    data = read("id,time\n" + "1,2\n" * 50 + "Subtotal,100\n" + "1,2\n" * 50)
+    assert left_out(data) == {"a total or an average": (52,)}

@@ -74,23 +74,27 @@ class Table:
         shown = [f"{i + 1} {quote(self.headers[i])}".removesuffix(" ''") for i in chosen[:12]]
         return ", ".join(shown) + (f" and {len(chosen) - 12} more" if len(chosen) > 12 else "")
 
+    def in_use(self) -> list[int]:
+        """The columns that have a header or cells. One may be blank until far down."""
+        return [i for i, header in enumerate(self.headers) if header or self.sample(i)]
+
     def sample(self, column: int) -> list[str]:
         """The first filled cells of a column."""
         return [row[column] for row in self.preview if column < len(row) and row[column].strip()]
 
-    def suffix(self, column: int) -> str:
-        """The unit that the first cell of a column carries, as in ``10 pN``."""
-        first = fold(next(iter(self.sample(column)), ""))
-        quantity = parse_quantity(first)
-        return first.lstrip("+-0123456789.,e ") if quantity and quantity[1] else ""
+    @cached_property
+    def suffixes(self) -> list[str]:
+        """The unit that the first cell of each column carries, as in ``10 pN``."""
+        firsts = (fold(next(iter(self.sample(i)), "")) for i in range(len(self.headers)))
+        return [c.lstrip("+-0123456789.,e ") if parse_quantity(c) else "" for c in firsts]
 
     @cached_property
     def headings(self) -> list[Heading]:
         """The headers understood. A unit in the cells stands in for one in the header."""
         found = [parse_heading(header) for header in self.headers]
         return [
-            h._replace(written=s, unit=parse_unit(s)) if not h.unit and (s := self.suffix(i)) else h
-            for i, h in enumerate(found)
+            h._replace(written=s, unit=parse_unit(s)) if not h.unit and parse_unit(s) else h
+            for h, s in zip(found, self.suffixes, strict=True)
         ]
 
     def error(self, message: str, line: int | None = None) -> InputError:
@@ -129,8 +133,8 @@ class Table:
         )
 
     def _numbers(self, block: Block, column: int) -> tuple[Floats, Ints]:
-        suffix = self.suffix(column)
-        agrees = parse_unit(suffix) == self.headings[column].unit
+        suffix, unit = self.suffixes[column], self.headings[column].unit
+        agrees = unit and parse_unit(suffix) == unit
         values, states = self.notation.parse_all(block.columns[column], suffix if agrees else "")
         for at in np.flatnonzero(states == AMBIGUOUS)[:1]:
             raise self.error(

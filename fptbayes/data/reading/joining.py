@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from fptbayes.arrays import Floats
-from fptbayes.data.dataset import Dataset, varies
+from fptbayes.arrays import Floats, varies
+from fptbayes.data.dataset import Dataset
 from fptbayes.data.provenance import Provenance
 from fptbayes.data.reading.limits import check_limit
 from fptbayes.data.reading.options import flag

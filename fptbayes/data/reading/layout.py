@@ -15,12 +15,9 @@ from fptbayes.data.reading.units import parse_heading, parse_unit
 from fptbayes.errors import InputError
 
 COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A)|%|//)+")  # #N/A and #DIV/0! are cells
-SUMMARY = re.compile(
-    r"[\W_]*(?:(?:grand |sub)?totals?|sum|mean|average|avg|median|std|stdev|sd|sem)"
-    r"[\s:=\"]*(?:[,;|\t]|\s[-+\d]|$)",
-    re.IGNORECASE,
-)
-_RULE = re.compile(r"[-=_+*:| ]{3,}")
+SUMMARY_WORDS = ("total", "sum", "mean", "average", "avg", "median", "std", "sd", "sem")
+SUMMARY = re.compile(rf"(?:grand |sub)?(?:{'|'.join(SUMMARY_WORDS)})(?:s|ev)?[ :=]*", re.IGNORECASE)
+_RULE = re.compile(r"\s*(?:[-=_+*:| ]{3,}|```\w*)\s*")
 
 
 class Layout(NamedTuple):
@@ -93,7 +90,11 @@ def _find_header(rows: list[Row], content: list[Row], wide: bool) -> tuple[Row |
     for row, following in zip(content, range(1, len(content)), strict=False):
         if _names_events(row[1], [cells for _, cells in content[following : following + 2]]):
             return row, row[0] + 1
-    if not any(is_value(cell) for _, cells in content for cell in cells):
+    if (
+        len(content) == 1
+        and _is_text(content[0][1])
+        or not any(is_value(cell) for _, cells in content for cell in cells)
+    ):
         return content[0], content[0][0] + 1
     start = _first_data(content)
     line, cells = content[start]
@@ -126,6 +127,8 @@ def _is_text(cells: list[str]) -> bool:
 
 def _is_units(cells: list[str]) -> bool:
     filled = [text for cell in cells if (text := cell.strip(" ()[]-"))]
+    if not filled:
+        return len(cells) > 1  # a dash for each column that has no unit
     return not any(map(is_number, filled)) and 2 * sum(map(bool, map(parse_unit, filled))) > len(
         filled
     )
@@ -141,9 +144,9 @@ def _names_events(cells: list[str], following: list[list[str]]) -> bool:
             continue
         if role_of(parse_heading(name)) in ("time", "force", "rupture_force"):
             return True
-        if is_number(cell) and header_condition(name) and extent(cells) >= extent(below):
-            return True
-    return False
+    filled = [cell for cell in cells if cell.strip()]
+    wide = 2 * sum(header_condition(cell) is not None for cell in filled) > len(filled)
+    return wide and any(map(is_number, below)) and extent(cells) >= extent(below)
 
 
 def _first_data(content: list[Row]) -> int:

@@ -1,7 +1,9 @@
 """Tables that are arrays already: NPY and MAT files, and DataFrames."""
 
 import math
+import struct
 import warnings
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, BinaryIO
@@ -16,6 +18,8 @@ from fptbayes.data.reading.workbook import choose_part
 from fptbayes.errors import InputError
 
 _BLOCK_ROWS = 200_000
+_MAT_TYPES = (1, 2, 3, 4, 5, 6, 7, 9, 12, 13)
+_MAT_COMPRESSED, _MAT_COMPLEX = 15, 0x800
 _MAT_NUMBERS = ("double", "single", "logical", "int", "uint")
 
 
@@ -60,6 +64,7 @@ def mat_table(name: str, stream: BinaryIO, options: Options) -> Table:
         if options.sheet is not None or not vectors:
             chosen = [choose_part(name, "variable", chosen, options.sheet)]
         check_limit(name, "numbers to read", sum(math.prod(shapes[n]) for n in chosen))
+        _check_mat_types(stream)
         stream.seek(0)
         loaded = loadmat(stream, variable_names=chosen)
         arrays = [loaded[n] for n in chosen]
@@ -71,6 +76,28 @@ def mat_table(name: str, stream: BinaryIO, options: Options) -> Table:
     if unread := [n for n, _, _ in listed if n not in chosen]:
         table.notes.append(f"Variables not read: {', '.join(map(repr, unread))}.")
     return table
+
+
+def _check_mat_types(stream: BinaryIO) -> None:
+    """SciPy trusts the type code of an array's numbers, and a damaged one crashes Python."""
+    stream.seek(0)
+    start = stream.read(128)
+    if 0 in start[:4]:
+        return  # version 4 has no such codes
+    pair = struct.Struct("<II" if start[126:] == b"IM" else ">II")
+    while tag := stream.read(8):
+        kind, size = pair.unpack(tag)
+        end, head = stream.tell() + size, stream.read(min(size, 1 << 16))
+        if kind == _MAT_COMPRESSED:
+            head = zlib.decompressobj().decompress(head, 4096)[8:]
+        flags, at = pair.unpack_from(head, 8)[0], 16
+        if 6 <= flags & 0xFF <= 15:  # the numeric classes
+            for _ in range(2):  # past the shape and the name, each in a short or a long element
+                code, length = pair.unpack_from(head, at)
+                at += 8 if code >> 16 else 8 + (length + 7) // 8 * 8
+            if flags & _MAT_COMPLEX or pair.unpack_from(head, at)[0] & 0xFFFF not in _MAT_TYPES:
+                raise ValueError("an array does not hold real numbers")
+        stream.seek(end)
 
 
 def dataframe_table(frame: Any, options: Options) -> Table:
@@ -105,7 +132,9 @@ def _damage(name: str, kind: str) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
-        raise InputError(f"{name} is a damaged {kind} file ({error}). Save it again.") from None
+        raise InputError(
+            f"{name} is a damaged or unusable {kind} file ({error}). Save it again."
+        ) from None
 
 
 def _matrix_table(name: str, array: Any, options: Options) -> Table:

@@ -74,7 +74,8 @@ def role_of(heading: Heading) -> str | None:
 
 def resembles(heading: Heading) -> str | None:
     """The quantity that a column with no usual name may hold, by its unit or a word."""
-    kind = heading.unit.kind if heading.unit else None
+    # The n of trial_n is no newton.
+    kind = heading.unit.kind if heading.unit and heading.written not in set("nckh") else None
     if kind in ("time", "force", "loading rate", "temperature"):
         return kind.replace(" ", "_")
     return next((role for role, word in _LIKE.items() if word.search(heading.words)), None)
@@ -99,7 +100,7 @@ def header_condition(header: str) -> HeaderCondition | None:
     for found in re.finditer(r"[(\[]([^()\[\]]*)[)\]]", text):
         if (unit := parse_unit(found[1])) and unit.kind in ("time", "force"):
             text, cells = text.replace(found[0], " "), unit
-    pattern = r"([^\d]*?)((?:(?<!\w)-)?\.?\d[\d.,]*(?:e[-+]?\d+)?)[ _]?([a-z/]*)(?:[.)\]]\d*)?"
+    pattern = r"([^\d]*?)((?:(?<!\w)-)?\.?\d[\d.,]*(?:e[-+]?\d+)?)[ _]?([a-z/ ]*)(?:[.)\]]\d*)?"
     if not (parts := re.fullmatch(pattern, text.strip())):
         return None
     value, unit = parse_quantity(parts[2] + parts[3]) or (None, None)

@@ -6,7 +6,14 @@ from pathlib import PurePath
 
 from fptbayes.data.reading.cells import is_number, is_value, tidy
 from fptbayes.data.reading.grid import Table, quote
-from fptbayes.data.reading.names import ROLES, header_condition, is_clock, resembles, role_of
+from fptbayes.data.reading.names import (
+    ROLES,
+    HeaderCondition,
+    header_condition,
+    is_clock,
+    resembles,
+    role_of,
+)
 from fptbayes.data.reading.options import Options, flag
 from fptbayes.data.reading.picks import Pick, parse_pick
 from fptbayes.data.reading.quantities import FLAG_WORDS
@@ -38,7 +45,7 @@ def make_plans(table: Table, options: Options, reserved: set[int]) -> list[Plan]
     """
     given, refused = _given(table, options)
     taken = {i for pick in given.values() for i in pick.columns}
-    free = [i for i in range(len(table.headers)) if i not in taken and table.sample(i)]
+    free = [i for i in table.in_use() if i not in taken]
     if "time" not in given and "rupture_force" not in given:
         series = [i for i in free if i not in reserved]
         if plans := _wide_plans(table, options, series, given):
@@ -152,7 +159,12 @@ def _only_column(table: Table, free: list[int], picks: dict[str, Pick]) -> int:
     used = {i for pick in picks.values() for i in pick.columns}
     found = [i for i in free if i not in used and _holds_numbers(table, i)]
     found = found if len(found) == 1 else [i for i in found if not _is_index(table, i)]
-    if len(found) == 1 and not is_clock(table.headings[found[0]]):
+    # Beside a force, a column with a strange name is as likely a step size as a time.
+    if (
+        len(found) == 1
+        and not (used and table.headers[found[0]])
+        and not is_clock(table.headings[found[0]])
+    ):
         return found[0]
     if not any(table.headers):
         raise table.error(
@@ -179,8 +191,11 @@ def _wide_plans(
 ) -> list[Plan]:
     series = [i for i in free if not _is_index(table, i)]
     conditions = {i: header_condition(_with_unit(table.headers[i], options)) for i in series}
+    # Beside the series there may be remarks, which hold no numbers.
+    series = [i for i in series if conditions[i] or _holds_numbers(table, i)]
     odd = [i for i in series if not conditions[i]]
-    long = len(odd) == len(series) or any(role_of(table.headings[i]) == "time" for i in odd)
+    timed = any(role_of(table.headings[i]) == "time" for i in conditions if not conditions[i])
+    long = timed or len(odd) == len(series)
     if long and not (options.group_columns or options.wide):
         return []
     if odd and not options.group_columns:
@@ -189,28 +204,35 @@ def _wide_plans(
             f"{flag('group_columns', True)} to fit the columns separately, or choose one with "
             f"{flag('time')}."
         )
-    plans = []
-    for i, condition in conditions.items():
-        picks, role, unit = (
-            dict(given),
-            "time",
-            condition.cells if condition else _own_unit(table, i),
-        )
-        if condition:
-            if condition.role in given:
-                raise table.error(
-                    f"the header {quote(table.headers[i])} contradicts {flag(condition.role)}; "
-                    "drop the option."
-                )
-            picks[condition.role] = Pick(value=condition.value)
-            timed = options.time_unit or options.log_times or (unit and unit.kind == "time")
-            role = "time" if condition.role == "force" or timed else "rupture_force"
-        name = table.headers[i] or f"column {i + 1}"
-        if table.headers.count(name) > 1:
-            name += f" (column {i + 1})"
-        picks[role] = Pick(i, unit=unit, labelled=True)
-        plans.append(Plan(picks, wide=True, group=name if options.group_columns else None))
-    return plans
+    return [_column_plan(table, options, i, conditions[i], given) for i in series]
+
+
+def _column_plan(
+    table: Table,
+    options: Options,
+    i: int,
+    condition: HeaderCondition | None,
+    given: dict[str, Pick],
+) -> Plan:
+    picks, role, unit = (
+        dict(given),
+        "time",
+        condition.cells if condition else _own_unit(table, i),
+    )
+    if condition:
+        if condition.role in given:
+            raise table.error(
+                f"the header {quote(table.headers[i])} contradicts {flag(condition.role)}; "
+                "drop the option."
+            )
+        picks[condition.role] = Pick(value=condition.value)
+        times = options.time_unit or options.log_times or (unit and unit.kind == "time")
+        role = "time" if condition.role == "force" or times else "rupture_force"
+    name = table.headers[i] or f"column {i + 1}"
+    if table.headers.count(name) > 1:
+        name += f" (column {i + 1})"
+    picks[role] = Pick(i, unit=unit, labelled=True)
+    return Plan(picks, wide=True, group=name if options.group_columns else None)
 
 
 def _own_unit(table: Table, column: int) -> Unit | None:

@@ -87,9 +87,9 @@ class Quantities:
         asked = self._option_unit(kind)
         if self.reduced and kind != "temperature":
             if asked or (unit and unit != REDUCED):
-                raise table.error(
-                    f"{table.label(at)} has a laboratory unit, but the times are in reduced units. "
-                    f"Remove the unit, or read the file without {flag('reduced', True)}."
+                table.notes.append(
+                    f"The data are in reduced units, so the unit of {table.label(at)} is ignored "
+                    "and its numbers are taken as they stand."
                 )
             return REDUCED
         if unit and unit.kind == kind:

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from fptbayes.arrays import Floats
+from fptbayes.arrays import Flags, Floats
 from fptbayes.data.provenance import LeftOut, Source
+from fptbayes.data.reading.cells import BLANK
 from fptbayes.data.reading.events import make_events
-from fptbayes.data.reading.filters import filter_columns, group_labels, parse_filters
-from fptbayes.data.reading.grid import Labels, Table
+from fptbayes.data.reading.filters import Filter, filter_columns, group_labels, parse_filters
+from fptbayes.data.reading.grid import Labels, Loaded, Table
 from fptbayes.data.reading.names import ROLES, logarithm
 from fptbayes.data.reading.options import Options, flag
 from fptbayes.data.reading.picks import require_column
@@ -48,16 +49,11 @@ def read_series(table: Table, source: Source | None, options: Options) -> list[S
     for role, pick in (item for plan in plans for item in plan.picks.items()):
         (named if ROLES[role].kind == "flag" else numeric).update(pick.columns)
     loaded = table.load(numeric, named | set(group_by))
-    shared = [LeftOut(table.name, why, tuple(lines)) for why, lines in table.skipped.items()]
-    kept = np.ones(len(loaded.lines), dtype=bool)
-    for test in filters:
-        if (failed := kept & ~test.passes(table, loaded)).any():
-            shared.append(LeftOut(table.name, test.reason(table), _ints(loaded.lines[failed])))
-            kept &= ~failed
-    if not kept.any():
-        raise table.error(f"no row passes all the filters. Loosen {flag('where')}.")
+    kept, shared = _filter(table, loaded, filters)
     groups = group_labels(table, loaded, group_by, kept) if group_by else None
-    units = {table.headings[i].unit for i in numeric}
+    _forget_blank_columns(plans, loaded, options)
+    events = (p.picks[r] for p in plans for r in ("time", "rupture_force") if r in p.picks)
+    units = {table.headings[i].unit for pick in events for i in pick.columns}
     quantities = Quantities(table, loaded, options, options.reduced or REDUCED in units)
     found = []
     for plan in plans:
@@ -71,6 +67,29 @@ def read_series(table: Table, source: Source | None, options: Options) -> list[S
         found += _split(rows, source, groups, shared)
     _note_unused(table, plans, reserved)
     return found
+
+
+def _filter(table: Table, loaded: Loaded, filters: list[Filter]) -> tuple[Flags, list[LeftOut]]:
+    """The rows that pass, and the rows that are left out whatever their group."""
+    left_out = [LeftOut(table.name, why, tuple(lines)) for why, lines in table.skipped.items()]
+    kept = np.ones(len(loaded.lines), dtype=bool)
+    for test in filters:
+        if (failed := kept & ~test.passes(table, loaded)).any():
+            left_out.append(LeftOut(table.name, test.reason(table), _ints(loaded.lines[failed])))
+            kept &= ~failed
+    if not kept.any():
+        raise table.error(f"no row passes all the filters. Loosen {flag('where')}.")
+    return kept, left_out
+
+
+def _forget_blank_columns(plans: list[Plan], loaded: Loaded, options: Options) -> None:
+    """A column that is only a header says nothing, unless the user asked for it."""
+    blank = {i for i, column in loaded.numbers.items() if (column.states == BLANK).all()}
+    blank |= {i for i, labels in loaded.labels.items() if labels.names == [""]}
+    for plan in (plan for plan in plans if not plan.wide):
+        for role, pick in list(plan.picks.items()):
+            if pick.column in blank and role != "time" and getattr(options, role, None) is None:
+                del plan.picks[role]
 
 
 def _ints(array: Any) -> tuple[int, ...]:
@@ -124,7 +143,7 @@ def _describe(rows: Rows, unitless: set[int]) -> None:
 
 def _note_unused(table: Table, plans: list[Plan], reserved: set[int]) -> None:
     used = reserved | {i for plan in plans for pick in plan.picks.values() for i in pick.columns}
-    if unused := [i for i in range(len(table.headers)) if i not in used and table.sample(i)]:
+    if unused := [i for i in table.in_use() if i not in used]:
         table.notes.append(
             f"Columns not used: {table.listing(unused)}. Rows are pooled whatever these hold."
         )

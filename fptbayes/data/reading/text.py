@@ -13,7 +13,7 @@ import numpy as np
 
 from fptbayes.data.reading.delimiters import SPACE, find_delimiter, split, usual_width
 from fptbayes.data.reading.grid import PREVIEW_ROWS, Block, Row, Table
-from fptbayes.data.reading.layout import COMMENT, SUMMARY, Layout, block_of, lay_out
+from fptbayes.data.reading.layout import COMMENT, SUMMARY, SUMMARY_WORDS, Layout, block_of, lay_out
 from fptbayes.data.reading.limits import LIMITS, check_limit
 from fptbayes.data.reading.options import Options, flag
 from fptbayes.errors import InputError
@@ -26,6 +26,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_UTF8_SIGNS = re.compile("µ|μ|°".encode())
+_IRREGULAR = ('"', "#", "%", "//", "---", "===", "```", *SUMMARY_WORDS)
 _REMARK = re.compile(r"(?<=\d)\s+#\s[^\",;\t]*$")
 
 
@@ -33,12 +35,12 @@ def text_table(name: str, stream: BinaryIO, options: Options) -> Table:
     """The table in a file of delimited text."""
     notes: list[str] = []
     encoding = options.encoding or _find_encoding(stream, notes)
-    source = partial(_batches, name, stream, encoding)
+    source = partial(_batches, name, stream, encoding, "replace" if notes else "strict")
     head = _head(source(), options.header or 0)
     if any("\0" in line for line in head):
         raise InputError(
-            f"{name} is not a text table, a workbook, an NPY or a MAT file. Export it as CSV, "
-            f"or if it is text, give its {flag('encoding')}."
+            f"{name} has NUL bytes, so is not a text table; nor is it XLSX, NPY or MAT. Export it "
+            f"as CSV, or if it is text, give its {flag('encoding')}."
         )
     try:
         delimiter = find_delimiter(head, options)
@@ -65,16 +67,19 @@ def _find_encoding(stream: BinaryIO, notes: list[str]) -> str:
         for _ in codecs.iterdecode(iter(partial(stream.read, 1 << 20), b""), "utf-8"):
             pass
     except UnicodeError:
+        if _UTF8_SIGNS.search(start):
+            notes.append("Some bytes are not valid UTF-8; they are read as unknown characters.")
+            return "utf-8"
         notes.append("The text is not UTF-8; it is read as Western European (see --encoding).")
-        return "cp1252" if not set(start) & set(b"\x81\x8d\x8f\x90\x9d") else "latin-1"
+        return "cp1252"
     return "utf-8"
 
 
-def _batches(name: str, stream: BinaryIO, encoding: str) -> Iterator[list[str]]:
+def _batches(name: str, stream: BinaryIO, encoding: str, errors: str) -> Iterator[list[str]]:
     """Lists of lines, without their ends. Where possible none ends inside a quoted cell."""
     stream.seek(0)
     try:
-        reader = io.TextIOWrapper(stream, encoding)
+        reader = io.TextIOWrapper(stream, encoding, errors)
     except (LookupError, ValueError):
         raise InputError(f"{flag('encoding')} is {encoding!r}; give one such as cp1252.") from None
     try:
@@ -156,8 +161,8 @@ def _blocks(
 def _regular_columns(lines: list[str], delimiter: str, layout: Layout) -> list[list[str]] | None:
     """The fast path: lines that are all data, all full and unquoted are split in one call."""
     width, text = len(layout.headers), delimiter.join(lines)
-    special = ('"', "#", "%", "//", "---", "===", *[name for name in layout.written if name][:1])
-    if not lines or any(mark in text for mark in special) or any(map(SUMMARY.match, lines[-20:])):
+    lower, repeated = text.lower(), [name.lower() for name in layout.written if name][:1]
+    if not lines or any(mark in lower for mark in (*_IRREGULAR, *repeated)):
         return None
     if delimiter == SPACE:
         regular = set(map(len, map(str.split, lines))) == {width}
@@ -172,7 +177,7 @@ def _regular_columns(lines: list[str], delimiter: str, layout: Layout) -> list[l
 def _complete(table: Table, rows: Iterator[Row]) -> Iterator[Row]:
     for line, cells in rows:
         short = 0 < len(cells) < len(table.headers)
-        if short and not (COMMENT.match(cells[0]) or SUMMARY.match(cells[0])):
+        if short and not (COMMENT.match(cells[0]) or SUMMARY.fullmatch(cells[0])):
             raise table.error(
                 f"it has {len(cells)} of {len(table.headers)} cells, and spaces do not show which "
                 "are missing. Write NaN for them, or save the table with commas or tabs.",
