@@ -65,7 +65,8 @@ def bias_table(steps, fixed_multiple, only):
             continue
         medium = Medium(slope_of(potential), diffusivity)
         forecast = plan(medium, Pulls(1, start=start))
-        multiple = fixed_multiple or np.clip(2e-3 / forecast.dt, 4, 32)
+        # Steps that are long, or few to a path, would bring in the terms of higher order.
+        multiple = fixed_multiple or np.clip(min(1e-3 / forecast.dt, forecast.steps / 100), 4, 32)
         count = int(min(steps * multiple / forecast.steps, 1e7))
         run = first_passages(medium, Pulls(count, start=start), dt=multiple * forecast.dt, seed=1)
         ratio = run.times / exact_mean(potential, start, diffusivity)
