@@ -23,6 +23,8 @@ _HOMES = {
     "Dataset": "data.dataset",
     "simulate": "data.synthetic",
     "simulate_paths": "data.synthetic",
+    "exact_transforms": "data.exact",
+    "reconstruct": "inference.reconstruction",
     "read": "data.reading",
     "read_groups": "data.reading",
 }

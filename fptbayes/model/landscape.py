@@ -1,13 +1,14 @@
 """The energy landscape of a bond, in reduced units."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 
 from fptbayes.arrays import Floats, as_floats
-from fptbayes.errors import InputError
+from fptbayes.errors import InputError, check_count
 from fptbayes.model.basis import MAX_ORDER, drift_basis, mirror_signs, potential_basis
 
 Profile = Callable[[Floats], Floats]
@@ -18,11 +19,17 @@ class Background:
     """A known potential in kT under the polynomial part. It may diverge at the wall.
 
     ``potential`` and ``drift`` (minus its slope) take and return arrays. Without ``drift`` the
-    slope is taken by differences; only the simulator needs it.
+    slope is taken by differences; only the simulator needs it. ``known`` is False where it holds
+    the whole of a true landscape, which perfect data must not give away.
     """
 
     potential: Profile
     drift: Profile | None = None
+    known: bool = True
+
+    def __call__(self, x: ArrayLike) -> Floats:
+        """The potential in kT."""
+        return self.potential(as_floats("x", x))
 
     def drift_at(self, x: Floats) -> Floats:
         """Minus the slope of the potential."""
@@ -31,6 +38,20 @@ class Background:
         step = 1e-5 * np.maximum(x, 1e-6)
         low, high = np.maximum(x - step, 0.0), np.minimum(x + step, 1.0)
         return (self.potential(low) - self.potential(high)) / (high - low)
+
+
+@dataclass(frozen=True)
+class Diffusivity:
+    """D(x) = known(x) exp(Σ d_i u_{i+1}(x)). The constant u_0 is left out: it is the time unit."""
+
+    coefficients: tuple[float, ...]
+    known: Profile | None = None
+
+    def __call__(self, x: ArrayLike) -> Floats:
+        """D(x), relative to the D of the time unit."""
+        x = as_floats("x", x)
+        values = np.exp(drift_basis(len(self.coefficients) + 1, x)[..., 1:] @ self.coefficients)
+        return values if self.known is None else values * self.known(x)
 
 
 class Landscape:
@@ -55,14 +76,37 @@ class Landscape:
             )
         if not np.isfinite(values).all():
             raise InputError(f"The coefficients {values.tolist()} must all be finite numbers.")
-        if not (background is None or isinstance(background, Background) or callable(background)):
+        if not (background is None or callable(background)):
             raise InputError("background must be a function of x that gives a potential in kT.")
         if not (diffusivity is None or callable(diffusivity)):
             raise InputError("diffusivity must be a function of x, such as lambda x: 1 + x.")
         values.flags.writeable = False
         self.coefficients = values
-        self.background = Background(background) if callable(background) else background
+        self.background = None if background is None else _as_background(background)
         self.diffusivity = diffusivity
+
+    @classmethod
+    def from_potential(
+        cls,
+        potential: Background | Profile,
+        n: int | None = None,
+        *,
+        diffusivity: Profile | None = None,
+    ) -> "Landscape":
+        """The landscape of a function Φ(x) in kT, such as one of ``fptbayes.model.shapes``.
+
+        With ``n``, its drift is projected on the first n basis functions, which keeps
+        Φ(1) - Φ(0). Without, the function is kept as it is, as a truth outside the basis.
+        """
+        if not callable(potential):
+            raise InputError(
+                "potential must be a function of x in kT, such as lambda x: 5 * x**2; "
+                "for tabulated values give a spline through them."
+            )
+        shape = _as_background(potential)
+        if n is None:
+            return cls(0.0, background=replace(shape, known=False), diffusivity=diffusivity)
+        return cls(_project(shape, check_count("n", n, 1, MAX_ORDER)), diffusivity=diffusivity)
 
     @property
     def n(self) -> int:
@@ -92,3 +136,38 @@ class Landscape:
     def __repr__(self) -> str:
         known = [f", {k}=..." for k in ("background", "diffusivity") if getattr(self, k)]
         return f"Landscape([{', '.join(f'{a:.6g}' for a in self.coefficients)}]{''.join(known)})"
+
+
+def _as_background(potential: Background | Profile) -> Background:
+    return potential if isinstance(potential, Background) else Background(potential)
+
+
+def _project(shape: Background, n: int) -> Floats:
+    """a_i = -∫ Φ' u_i, by parts so that only Φ is needed, and adaptively because of cusps."""
+    from scipy.integrate import quad_vec
+
+    def height(x: float) -> float:
+        try:
+            with np.errstate(all="ignore"):
+                value = np.asarray(shape(np.array([x])), dtype=float).item()
+        except (TypeError, ValueError) as error:
+            raise InputError(f"The potential must map x to a number in kT ({error}).") from None
+        if not np.isfinite(value):
+            raise InputError(
+                f"The potential is not finite at x = {x:.3g}, so no polynomial follows it; "
+                "leave out n, or give the diverging part as a background."
+            )
+        return value
+
+    wall = height(0.0)
+    slopes = legendre.legder(np.diag(np.sqrt(2 * np.arange(n) + 1.0)), scl=-2)
+    inner, _ = quad_vec(
+        lambda x: (height(x) - wall) * legendre.legval(1 - 2 * x, slopes),
+        0.0,
+        1.0,
+        epsabs=1e-11,
+        epsrel=1e-11,
+        points=np.linspace(0, 1, 9),
+        limit=400,
+    )
+    return inner - (height(1.0) - wall) * drift_basis(n, 1.0)

@@ -1,0 +1,59 @@
+"""The paper's perfect data: rupture-time laws known without noise."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from fptbayes.arrays import Floats
+from fptbayes.errors import InputError
+from fptbayes.forward.batched import transforms
+from fptbayes.forward.functions import density, laplace, medium_of
+from fptbayes.forward.transform import FINEST_SPAN
+from fptbayes.model.condition import Condition, as_conditions
+from fptbayes.model.landscape import Background, Landscape, Profile
+
+Curve = Callable[[Condition, Floats], Floats]
+
+
+@dataclass(frozen=True)
+class ExactTransforms:
+    """All that a reconstruction may see of a bond, in reduced units.
+
+    ``log_transform(condition, s)`` is ln W at ascending s, and ``density(condition, t)`` the same
+    law in time. ``background`` and ``diffusivity`` are the parts of the model that are known.
+    """
+
+    conditions: tuple[Condition, ...]
+    log_transform: Curve = field(repr=False)
+    density: Curve | None = field(default=None, repr=False)
+    background: Background | None = field(default=None, repr=False)
+    diffusivity: Profile | None = field(default=None, repr=False)
+
+
+def exact_transforms(
+    landscape: Landscape, conditions: Condition | Iterable[Condition], *, known: bool = True
+) -> ExactTransforms:
+    """The transforms of a landscape under each condition, exact to rounding, for ``reconstruct``.
+
+    The landscape's background and D(x) go along as known, unless ``known`` is False.
+    """
+    conditions = as_conditions(conditions)
+    if any(c.loading_rate for c in conditions):
+        raise InputError("Transforms need a constant force; for a ramp, simulate events instead.")
+    for condition in conditions:
+        laplace(landscape, condition, 1.0)  # refuses now what cannot be solved
+    background = landscape.background
+    return ExactTransforms(
+        conditions,
+        partial(_log_transform, landscape),
+        partial(density, landscape),
+        background if known and background and background.known else None,
+        landscape.diffusivity if known else None,
+    )
+
+
+def _log_transform(landscape: Landscape, condition: Condition, s: Floats) -> Floats:
+    medium = medium_of(landscape, condition)
+    return transforms(medium, np.asarray(s, dtype=float), log=True, span=FINEST_SPAN)[0]

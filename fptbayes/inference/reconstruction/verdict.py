@@ -1,0 +1,90 @@
+"""The warnings that every kind of reconstruction shares."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fptbayes.arrays import Floats
+from fptbayes.model.basis import mirror_signs
+
+LOOSE_DIFFUSIVITY = 0.35  # an sd of ln D(x) that leaves a factor of two open at two sd
+
+
+def warning(code: str, message: str) -> dict[str, str]:
+    """One entry of ``warnings``."""
+    return {"code": code, "message": message}
+
+
+def mirror_of(names: Sequence[str]) -> Floats:
+    """The signs that turn the unknowns into those of the mirror twin.
+
+    Reflection swaps the roles of exp(-Φ) and exp(Φ) / D, so with a varying D the twin is near
+    this point and not at it.
+    """
+    return np.array([mirror_signs(int(k[1:]) + 1)[-1] if k[0] in "ad" else 1.0 for k in names])
+
+
+def inverse_curvature(jacobian: Floats) -> Floats:
+    """(J'J)⁻¹, huge rather than zero along a direction that J does not see."""
+    missing = max(0, jacobian.shape[1] - len(jacobian))
+    padded = np.pad(np.nan_to_num(jacobian), ((0, missing), (0, 0)))
+    _, singular, right = np.linalg.svd(padded, full_matrices=False)
+    root = right.T / np.maximum(singular, 1e-17 * singular[0] + 1e-60)
+    return root @ root.T
+
+
+def widest(covariance: Floats) -> float:
+    """The standard deviation along the least certain direction."""
+    return float(np.sqrt(np.linalg.eigvalsh(covariance)[-1]))
+
+
+def rival_warnings(best: Floats, rivals: Sequence[Floats], n: int) -> list[dict[str, str]]:
+    """What to say of other optima that fit about as well as the best."""
+    if not len(rivals):
+        return []
+    a, others = best[:n], np.array(rivals)[:, :n]
+    gaps = np.linalg.norm(others - a, axis=1)
+    count = "Another landscape fits" if len(others) == 1 else f"{len(others)} other landscapes fit"
+    found = [
+        warning(
+            "not_unique",
+            f"{count} about as well, with coefficients up to {abs(others - a).max():.2g} away; "
+            "see .others. Add a start, a force or a stiffness, or lower n.",
+        )
+    ]
+    if (np.linalg.norm(others * mirror_signs(n) - a, axis=1) < gaps / 2).any():
+        found.append(
+            warning(
+                "mirror_ambiguous",
+                "The drifts U(x) and U(1 - x) fit about equally well, and one of the two is "
+                "reported. An interior start, a stiffness or a fast ramp tells them apart.",
+            )
+        )
+    return found
+
+
+def confounded(detail: str) -> dict[str, str]:
+    """The warning for a design that cannot tell D(x) from Φ(x)."""
+    return warning(
+        "diffusivity_confounded",
+        f"These data cannot tell D(x) from the potential: {detail}. Add starts, forces or "
+        "temperatures, or lower n_diffusivity.",
+    )
+
+
+def noise_warnings(covariance: Floats, n_diffusivity: int) -> list[dict[str, str]]:
+    """Whether measured events leave the coefficients of ln D open."""
+    if n_diffusivity:
+        spread = widest(covariance[-n_diffusivity:, -n_diffusivity:])
+        if spread > LOOSE_DIFFUSIVITY:
+            return [confounded(f"ln D(x) is uncertain by {spread:.2g} once Φ may adjust")]
+    return []
+
+
+def unsettled() -> dict[str, str]:
+    """The warning for a search that stopped short of a minimum."""
+    return warning(
+        "not_converged",
+        "The search stopped before it reached a minimum, so the landscape may be far from the "
+        "best one. Lower n, or add conditions.",
+    )
