@@ -1,5 +1,8 @@
 """The law of the rupture time for one landscape under one condition, in reduced units."""
 
+import math
+from typing import TYPE_CHECKING
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -14,11 +17,19 @@ from fptbayes.forward.transform import MAX_VARIATION
 from fptbayes.model.condition import Condition
 from fptbayes.model.landscape import Landscape
 
+if TYPE_CHECKING:
+    from fptbayes.forward.ramps.law import RampLaw
+
 
 def laplace(landscape: Landscape, condition: Condition, s: ArrayLike) -> Floats:
     """The transform E[exp(-sT)] at s >= 0."""
     medium = medium_of(landscape, condition)
-    _refuse_ramp(condition, "The Laplace transform")
+    if condition.loading_rate:
+        raise InputError(
+            "The Laplace transform does not apply to a ramp: it is solved for a constant force, "
+            f"but loading_rate is {condition.loading_rate:g}. Use density, log_density, survival "
+            "or moments."
+        )
     s = as_floats("s", s)
     if not (s >= 0).all():
         raise InputError("s must be zero or positive, and not NaN.")
@@ -38,8 +49,10 @@ def log_law(landscape: Landscape, condition: Condition, t: ArrayLike) -> tuple[F
     inside = np.flatnonzero((flat > 1e-280) & (flat < 1e280))
     order = inside[np.argsort(flat[inside])]
     log_f, log_s = np.full(t.size, -np.inf), np.where(flat < 1, 0.0, -np.inf)
-    if order.size:
-        _refuse_ramp(condition, "The density")
+    if order.size and condition.loading_rate:
+        ramp = ramp_law(medium, condition, until=float(flat[order[-1]]))
+        log_f[order], log_s[order] = _checked(np.array(ramp(flat[order])))
+    elif order.size:
         offsets = np.array([0, order.size])
         law = law_kernel(medium, flat[order], offsets, np.ones(1), np.zeros(1), PRECISE)
         log_f[order], log_s[order] = _checked(law[:2, 0])
@@ -64,9 +77,10 @@ def survival(landscape: Landscape, condition: Condition, t: ArrayLike) -> Floats
 def moments(landscape: Landscape, condition: Condition, orders: ArrayLike) -> Floats:
     """E[T^k] for whole numbers k >= 0."""
     medium = medium_of(landscape, condition)
-    _refuse_ramp(condition, "A moment")
     orders = as_floats("orders", orders)
     highest = max((check_count("A moment's order", k, 0, 100) for k in orders.flat), default=0)
+    if condition.loading_rate:
+        return ramp_law(medium, condition).moments(orders)
     _checked(transforms(medium, np.zeros(1)))
     return raw_moments(medium, highest)[orders.astype(int)]
 
@@ -86,12 +100,15 @@ def medium_of(landscape: Landscape, condition: Condition) -> Medium:
     return Expansion.of(landscape).under(landscape.coefficients, condition)
 
 
-def _refuse_ramp(condition: Condition, what: str) -> None:
-    if condition.loading_rate:
-        raise InputError(
-            f"{what} is solved for a constant force, but loading_rate is "
-            f"{condition.loading_rate:g}; for a ramp use density, log_density or survival."
-        )
+def ramp_law(
+    medium: Medium, condition: Condition, *, until: float = math.inf, precise: bool = True
+) -> "RampLaw":
+    """The solved ramp of a condition. Only users of ramps wait for the import."""
+    from fptbayes.forward.ramps.effort import DRAWS, PRECISE
+    from fptbayes.forward.ramps.law import RampLaw
+
+    rate = condition.theta * condition.loading_rate
+    return RampLaw(medium, rate, until, PRECISE if precise else DRAWS)
 
 
 def _checked(values: Floats) -> Floats:

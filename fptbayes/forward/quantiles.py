@@ -1,11 +1,14 @@
 """The inverse of the distribution function, for exact draws."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fptbayes.arrays import Floats, as_floats
 from fptbayes.errors import InputError
-from fptbayes.forward.functions import log_law
+from fptbayes.forward.functions import log_law, medium_of, ramp_law
 from fptbayes.model.condition import Condition
 from fptbayes.model.landscape import Landscape
 
@@ -37,9 +40,12 @@ def quantiles(landscape: Landscape, condition: Condition, p: ArrayLike) -> Float
 
 def _table(landscape: Landscape, condition: Condition) -> tuple[Floats, Floats, Floats]:
     """Ascending ln t and ln H, and d ln H / d ln t."""
+    law: Callable[[Floats], tuple[Floats, Floats]] = partial(log_law, landscape, condition)
+    if condition.loading_rate:
+        law = ramp_law(medium_of(landscape, condition), condition, precise=False).stepped
 
     def hazard(log_t: Floats) -> tuple[Floats, Floats]:
-        log_f, log_s = log_law(landscape, condition, np.exp(log_t))
+        log_f, log_s = law(np.exp(log_t))
         return -log_s, log_f - log_s + log_t
 
     low = -24.0 if condition.equilibrium else 2 * np.log(1 - condition.start) - 6

@@ -1,0 +1,72 @@
+"""How finely a ramp is solved, and the stretch of it that needs solving."""
+
+import math
+from typing import NamedTuple
+
+from fptbayes.forward.lanes import WIDTH, inner
+from fptbayes.forward.survey import LOG_D, PHI, Survey, X, look_up
+
+
+class Effort(NamedTuple):
+    """The settings of the elements and of the time steps."""
+
+    span: float  # e-folds across an element
+    downhill: float  # how much of a fall counts toward the span
+    tolerance: float  # on the sixth difference of the state from step to step
+    depth: float  # e-folds down the early tail at which the record begins
+    resolution: float  # diffusion lengths across an element at that time
+    nearest: float  # the least distance resolved between an equilibrium start and rupture
+    negligible: float  # the share of an element's scarcity below which errors count as absolute
+    last_hazard: float  # the cumulative hazard beyond which the asymptotic form may stand in
+    elements: int  # the most that are afforded
+    steps: int
+
+
+PRECISE = Effort(3.0, 0.7, 2e-8, 22.0, 0.8, 1e-4, 1e-5, 750.0, 3000, 60_000)
+DRAWS = Effort(4.5, 0.5, 2e-6, 15.0, 1.2, 1e-3, 1e-2, 45.0, 3000, 20_000)
+LIKELIHOOD = Effort(6.0, 0.5, 3e-4, 9.0, 1.7, 1e-2, 0.1, 40.0, 64, 500)
+
+
+@inner
+def critical_force(view: Survey) -> float:
+    """The added force at which the last barrier vanishes; negative if there is none."""
+    cells, steepest = view.cells, -math.inf
+    for c in range(cells.shape[1] - WIDTH):
+        slope = (cells[PHI, c + 1] - cells[PHI, c]) / (cells[X, c + 1] - cells[X, c])
+        steepest = max(steepest, slope)
+    return steepest
+
+
+@inner
+def least_diffusivity(view: Survey) -> float:
+    """The smallest D(x)."""
+    least = view.cells[LOG_D, 0]
+    for c in range(view.cells.shape[1] - WIDTH + 1):
+        least = min(least, view.cells[LOG_D, c])
+    return math.exp(least)
+
+
+@inner
+def last_force(view: Survey, rate: float, hazard: float) -> float:
+    """A force by which the cumulative hazard has passed ``hazard``, as free drift would have it."""
+    rate /= least_diffusivity(view)
+    return max(critical_force(view), 0.0) + math.sqrt(2 * rate) + (16 * rate * hazard) ** (1 / 3)
+
+
+@inner
+def onset(view: Survey, rate: float, effort: Effort) -> tuple[float, float]:
+    """When the density is ``depth`` e-folds down its early tail, and its slope in ln t there."""
+    distance = max(view.distance, effort.nearest) if view.equilibrium else view.distance
+    fall = look_up(view.cells, X, view.start, PHI) - view.cells[PHI, view.cells.shape[1] - WIDTH]
+    pull = rate * (1 - view.start)
+    t = distance**2 / (4 * effort.depth)
+    low, high = 1e-6 * t, t
+    for _ in range(30):
+        t = math.sqrt(low * high)
+        drift = max(fall + pull * t / 2, 0.0) / distance
+        if distance - drift * t > math.sqrt(4 * effort.depth * t):
+            low = t
+        else:
+            high = t
+    drift = max(fall + pull * t, 0.0) / distance
+    return t, effort.depth + drift * math.sqrt(effort.depth * t)

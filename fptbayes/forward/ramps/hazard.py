@@ -1,0 +1,142 @@
+"""The hazard of one ramp at any time, from the record of its steps."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from fptbayes.arrays import Floats
+from fptbayes.forward.lanes import WIDTH, fma, inlined, inner, load, splat
+from fptbayes.forward.ramps.effort import (
+    Effort,
+    critical_force,
+    last_force,
+    least_diffusivity,
+    onset,
+)
+from fptbayes.forward.ramps.generator import assemble, refined, tilted_layout
+from fptbayes.forward.ramps.stepping import PAST, Record, march
+from fptbayes.forward.ramps.vectors import exp, total
+from fptbayes.forward.survey import Survey
+from fptbayes.forward.transform import MAX_VARIATION
+
+GAUSS_POINTS = (legendre.leggauss(WIDTH)[0] + 1) / 2
+GAUSS_WEIGHTS = legendre.leggauss(WIDTH)[1] / 2
+
+# Columns of a table with a row for each step: ln t, the cumulative hazard, and the polynomial
+# that gives ln(k t) from there to the next step.
+LOG_T, CUMULATIVE, _SERIES = range(3)
+_STEEPEST = 1e5  # force; no mesh is laid out beyond it
+
+
+class Tails(NamedTuple):
+    """What the hazard depends on before the first step and after the last."""
+
+    distance: float
+    power: float  # early on, k is proportional to exp(-distance² / 4t) / t^power
+    critical: float
+    diffusivity: float  # late, k rises as diffusivity * (force - critical)² / 4
+
+
+@inner
+def tails_of(view: Survey) -> Tails:
+    """The asymptotic forms of one problem."""
+    power = 0.5 if view.equilibrium else 1.5
+    return Tails(view.distance, power, critical_force(view), least_diffusivity(view))
+
+
+@inner
+def solve_rates(view: Survey, rates: Floats, forces: Floats, effort: Effort) -> Record:
+    """Step WIDTH rates, each up to its force or until no bond is left; ``forces`` is used up."""
+    fastest = highest = 0.0
+    for i in range(WIDTH):
+        forces[i] = min(forces[i], last_force(view, rates[i], effort.last_hazard))
+        fastest, highest = max(fastest, rates[i]), max(highest, forces[i])
+    time, slope = onset(view, fastest, effort)
+    highest = max(highest, fastest * time)
+    if view.variation < MAX_VARIATION and highest < _STEEPEST and time > 0:
+        finest = effort.resolution * math.sqrt(time * least_diffusivity(view))
+        layout = tilted_layout(view, highest, effort.span, effort.downhill)
+        # A background brings many narrow panels of its own.
+        afforded = effort.elements + (view.cells.shape[1] - WIDTH) // view.per_panel
+        if layout.shape[1] <= afforded and 1 - view.start < afforded * finest:
+            generator = assemble(view, refined(layout, view.start, finest))
+            return march(generator, rates, forces, time, slope, effort)
+    return Record(np.zeros((0, WIDTH)), np.zeros((0, WIDTH)), np.zeros(WIDTH), np.zeros(WIDTH))
+
+
+@inlined
+def _polynomial(table: Floats, n: int, u: Any) -> Any:
+    value = u * 0.0
+    for m in range(PAST - 1, -1, -1):
+        value = value * u + table[n, _SERIES + m]
+    return value
+
+
+@inlined
+def _cumulative(table: Floats, n: int, u: float) -> float:
+    values = exp(_polynomial(table, n, load(GAUSS_POINTS, 0) * u))
+    return table[n, CUMULATIVE] + u * total(fma(values, load(GAUSS_WEIGHTS, 0), splat(0.0)))
+
+
+@inner
+def tabulate_lane(record: Record, i: int, tails: Tails) -> Floats:
+    """The table of one lane; it has no rows if the lane failed."""
+    first, count = int(record.first[i]), int(record.end[i] - record.first[i])
+    table = np.zeros((count if count >= PAST else 0, _SERIES + PAST))
+    x, y = np.empty(PAST), np.empty(PAST)
+    for n in range(len(table)):
+        table[n, LOG_T] = record.log_t[first + n, i]
+        low = first + min(max(n + 1 - PAST // 2, 0), count - PAST)
+        for j in range(PAST):
+            x[j] = record.log_t[low + j, i] - table[n, LOG_T]
+            y[j] = record.log_k[low + j, i] + record.log_t[low + j, i]
+        for m in range(1, PAST):  # divided differences, then their powers
+            for j in range(PAST - 1, m - 1, -1):
+                y[j] = (y[j] - y[j - 1]) / (x[j] - x[j - m])
+        for m in range(PAST - 2, -1, -1):
+            for j in range(m, PAST - 1):
+                y[j] -= x[m] * y[j + 1]
+        for j in range(PAST):
+            table[n, _SERIES + j] = y[j]
+        if n:
+            table[n, CUMULATIVE] = _cumulative(table, n - 1, table[n, LOG_T] - table[n - 1, LOG_T])
+        else:
+            depth = tails.distance**2 / 4 * math.exp(-table[0, LOG_T])
+            table[0, CUMULATIVE] = math.exp(y[0]) / (depth + 0.5)
+    return table
+
+
+@inner
+def beyond(tails: Tails, log_k: float, edge: float, force: float) -> tuple[float, float]:
+    """ln k at a force past the ``edge`` where it is ``log_k``, and its integral from there."""
+    k, low = math.exp(log_k), max(edge - tails.critical, 0.0)
+    gap = min(max(force - tails.critical, 0.0) - low, 1e90)
+    area = k * (force - edge) + tails.diffusivity * gap * gap * (low + gap / 3) / 4
+    return math.log(k + tails.diffusivity * gap * (2 * low + gap) / 4), area
+
+
+@inner
+def hazard_at(table: Floats, tails: Tails, rate: float, log_t: float) -> tuple[float, float]:
+    """ln k and the cumulative hazard."""
+    low, high = 0, len(table) - 1
+    if high < 0:
+        return np.nan, np.nan
+    if log_t < table[0, LOG_T]:
+        u, depth = log_t - table[0, LOG_T], tails.distance**2 / 4 * math.exp(-table[0, LOG_T])
+        deeper = depth * math.expm1(-u)
+        value = table[0, _SERIES] - deeper + (1 - tails.power) * u
+        return value - log_t, math.exp(value) / (depth + deeper + 0.5)
+    if log_t > table[high, LOG_T]:
+        log_k, edge = table[high, _SERIES] - table[high, LOG_T], rate * math.exp(table[high, LOG_T])
+        log_k, area = beyond(tails, log_k, edge, rate * math.exp(log_t))
+        return log_k, min(table[high, CUMULATIVE] + area / rate, 1e300)
+    while high - low > 1:
+        middle = (low + high) // 2
+        if table[middle, LOG_T] <= log_t:
+            low = middle
+        else:
+            high = middle
+    u = log_t - table[low, LOG_T]
+    return _polynomial(table, low, u) - log_t, _cumulative(table, low, u)
