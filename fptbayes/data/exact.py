@@ -23,6 +23,7 @@ class ExactTransforms:
 
     ``log_transform(condition, s)`` is ln W at ascending s, and ``density(condition, t)`` the same
     law in time. ``background`` and ``diffusivity`` are the parts of the model that are known.
+    ``accuracy`` is the error of ln W over 1 + |ln W|.
     """
 
     conditions: tuple[Condition, ...]
@@ -30,6 +31,7 @@ class ExactTransforms:
     density: Curve | None = field(default=None, repr=False)
     background: Background | None = field(default=None, repr=False)
     diffusivity: Profile | None = field(default=None, repr=False)
+    accuracy: float = 1e-15
 
 
 def exact_transforms(
@@ -40,8 +42,11 @@ def exact_transforms(
     The landscape's background and D(x) go along as known, unless ``known`` is False.
     """
     conditions = as_conditions(conditions)
-    if any(c.loading_rate for c in conditions):
-        raise InputError("Transforms need a constant force; for a ramp, simulate events instead.")
+    if any(c.loading_rate or c.equilibrium for c in conditions):
+        raise InputError(
+            "Perfect transforms need a constant force and a fixed start; for a ramp or an "
+            "equilibrium start, simulate events instead."
+        )
     for condition in conditions:
         laplace(landscape, condition, 1.0)  # refuses now what cannot be solved
     background = landscape.background
@@ -51,6 +56,7 @@ def exact_transforms(
         partial(density, landscape),
         background if known and background and background.known else None,
         landscape.diffusivity if known else None,
+        1e-14 if background or landscape.diffusivity else 1e-15,
     )
 
 

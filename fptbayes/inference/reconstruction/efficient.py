@@ -17,6 +17,7 @@ from fptbayes.inference.transform_likelihood import TransformLikelihood
 
 _RIVAL = 4.6  # in log-likelihood: odds of 100 to 1
 _SAME_SHAPE = 0.05  # kT/L; a landscape this near its twin is its own twin
+_RICHER = 3  # further coefficients of Φ that may imitate a change in D(x)
 _POOR_FIT = 1e-3  # the p-value below which the residuals are called too large
 
 
@@ -27,7 +28,10 @@ def fit_likelihood(problem: Problem, n: int, n_diffusivity: int, starts: int) ->
     names = names_of(n, found.target.space.others, n_diffusivity)
     if n_diffusivity:
         points = np.array([run.point for run in [*runs[:2], *problem.optima(n).runs[:1]]])
-        runs = _descend(target, np.pad(points, ((0, 0), (0, n_diffusivity))), 80)
+        points = np.pad(points, ((0, 2), (0, n_diffusivity)))
+        points[-2:] = points[0]
+        points[-2:, -n_diffusivity:] = problem.rng("ln D").normal(0, 0.3, (2, n_diffusivity))
+        runs = _descend(target, points, 80)
     runs = _with_twin(target, runs, verdict.mirror_of(names))
     best = runs[0]
     optima = tuple(_optimum(target, run) for run in runs)
@@ -38,7 +42,7 @@ def fit_likelihood(problem: Problem, n: int, n_diffusivity: int, starts: int) ->
     warnings = [] if best.remaining < SETTLED else [verdict.unsettled()]
     warnings += verdict.rival_warnings(optima[0].values, rivals, n)
     warnings += _unconstrained(target, best.point, tangent)
-    warnings += verdict.noise_warnings(covariance, n_diffusivity) + _misfit(target, best.point)
+    warnings += _confounding(target, optima[0].values) + _misfit(target, best.point)
     kind = "the posterior mode" if found.target.prior_weight == 1 else "maximum likelihood"
     return Reconstruction(
         optima=optima,
@@ -93,15 +97,23 @@ def _unconstrained(target: VaryingTarget, z: Floats, tangent: Floats) -> list[di
     scaled = tangent / target.widths[:, None]
     if verdict.widest(scaled @ by_data @ scaled.T) <= 1:
         return []
-    text = (
-        "The data leave a combination of the unknowns as open as the prior does, so quite "
-        "different landscapes fit as well. Lower n or add conditions; fb.sample shows the range."
-    )
-    found = [verdict.warning("not_unique", text)]
+    found = [verdict.undetermined()]
     if target.plain.prior_weight == 1:
         text = "Along that combination the estimate is the prior's; fix L or D if you know them."
         found.append(verdict.warning("prior_dominated", text))
     return found
+
+
+def _confounding(target: VaryingTarget, natural: Floats) -> list[dict[str, str]]:
+    """Whether D(x) is fixed by the data, or only by Φ being cut off at n coefficients."""
+    if not target.n_diffusivity:
+        return []
+    space = target.plain.space
+    richer = replace(space, n=space.n + _RICHER)
+    z = richer.working(richer.padded(natural[None, : space.size], space))
+    wider = replace(target, plain=replace(target.plain, space=richer, prior_weight=1.0))
+    jacobian = wider.linearise(np.append(z, natural[space.size :])[None])[1][0]
+    return verdict.noise_warnings(verdict.inverse_curvature(jacobian), target.n_diffusivity)
 
 
 def _misfit(target: VaryingTarget, z: Floats) -> list[dict[str, str]]:

@@ -31,7 +31,8 @@ class Reconstruction:
     ``names`` label the unknowns: the coefficients a_i, then ln L (nm) and ln D (nm²/s) where those
     are unknown, then the coefficients d_i of ln D(x). ``history`` has a row of them for the start
     and for each iteration, and ``costs`` the objective there. ``optima`` are the distinct minima,
-    best first. ``covariance`` comes from the noise of the events, or for perfect data from rounding.
+    best first. ``covariance`` comes from the scatter of events, or the rounding of perfect data.
+    ``quadrature_error`` is the relative change in one of the paper's objectives under a finer rule.
     """
 
     optima: tuple[Optimum, ...]

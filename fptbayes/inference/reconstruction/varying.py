@@ -8,12 +8,11 @@ from scipy.linalg import block_diag
 from fptbayes.arrays import Floats
 from fptbayes.inference.event_likelihood import EventLikelihood
 from fptbayes.inference.likelihood import Target
+from fptbayes.inference.reconstruction.family import MAX_LOG_DIFFUSIVITY
 from fptbayes.inference.space import stencil
 from fptbayes.inference.transform_likelihood import TransformLikelihood
 from fptbayes.model.landscape import Diffusivity
 from fptbayes.model.parameters import Parameters
-
-MAX_LOG_DIFFUSIVITY = 4.0  # of a coefficient; D then varies a millionfold along the bond
 
 _STEP = 1e-4
 

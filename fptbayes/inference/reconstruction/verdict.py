@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from fptbayes.arrays import Floats
+from fptbayes.inference.reconstruction.squares import Squares
 from fptbayes.model.basis import mirror_signs
 
-LOOSE_DIFFUSIVITY = 0.35  # an sd of ln D(x) that leaves a factor of two open at two sd
+LOOSE_DIFFUSIVITY = 0.1  # an sd of ln D(x) that leaves its shape open by 20% either way
 
 
 def warning(code: str, message: str) -> dict[str, str]:
@@ -31,6 +32,20 @@ def inverse_curvature(jacobian: Floats) -> Floats:
     _, singular, right = np.linalg.svd(padded, full_matrices=False)
     root = right.T / np.maximum(singular, 1e-17 * singular[0] + 1e-60)
     return root @ root.T
+
+
+def propagate(jacobian: Floats, noise: Floats) -> Floats:
+    """The covariance of a least-squares fit whose residuals have the covariance noise'noise."""
+    left, singular, right = np.linalg.svd(jacobian, full_matrices=False)
+    root = noise @ left / np.maximum(singular, 1e-17 * singular[0] + 1e-60) @ right
+    blind = right[singular <= 1e-16 * singular[0]]  # the noise along these may be zero too
+    return root.T @ root + 1e16 * blind.T @ blind
+
+
+def quadrature_error(objective: Squares, finer: Squares, point: Floats) -> float:
+    """The relative change under a finer rule, of the objective a little way from its minimum."""
+    near = point + 0.1 * np.eye(len(point))
+    return float(abs(objective.cost(near) / finer.cost(near) - 1).max())
 
 
 def widest(covariance: Floats) -> float:
@@ -79,6 +94,15 @@ def noise_warnings(covariance: Floats, n_diffusivity: int) -> list[dict[str, str
         if spread > LOOSE_DIFFUSIVITY:
             return [confounded(f"ln D(x) is uncertain by {spread:.2g} once Φ may adjust")]
     return []
+
+
+def undetermined() -> dict[str, str]:
+    """The warning for a direction that measured events leave open."""
+    return warning(
+        "not_unique",
+        "The data leave a combination of the unknowns as open as the prior does, so quite "
+        "different landscapes fit as well. Lower n or add conditions; fb.sample shows the range.",
+    )
 
 
 def unsettled() -> dict[str, str]:
