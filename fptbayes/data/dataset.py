@@ -107,10 +107,12 @@ class Dataset:
         later = self.time_limit > self.dead_time
         _require("time_limit", self.time_limit, later, "it must be longer than the dead time")
         over = self.times >= self.time_limit
+        if self.frame and np.ndim(censored):  # a rupture just in time may be rounded past the limit
+            over &= (flags == 1) | (self.times - self.frame / 2 >= self.time_limit)
         self.censored: Flags = (flags == 1) | over
         self.censored.flags.writeable = False
         if changed := int((over & ((flags == 0) | (self.times > self.time_limit))).sum()):
-            self.times = self._column("time", np.minimum(self.times, self.time_limit))
+            self.times = self._column("time", np.where(over, self.time_limit, self.times))
             note = f"{changed:,} events reach the time limit and count as censored at it."
             notes = (*self.provenance.assumptions, note)
             self.provenance = replace(self.provenance, assumptions=notes)

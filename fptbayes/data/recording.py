@@ -69,8 +69,7 @@ class Recorder:
         return {
             "times": np.where(censored, limit, times),
             "censored": censored,
-            # A rupture in the last frame can round up to the limit, yet it is not censored.
-            "time_limit": np.where(censored, limit, np.maximum(limit, np.nextafter(times, np.inf))),
+            "time_limit": limit,
             "dead_time": self.dead_time[index],
             "frame": self.frame,
         }

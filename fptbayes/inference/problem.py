@@ -13,6 +13,7 @@ from fptbayes.data.transforms import LEAST_EVENTS, empirical_transforms, transfo
 from fptbayes.errors import InputError, check_choice, check_count, check_positive
 from fptbayes.inference.centre import centre_of
 from fptbayes.inference.event_likelihood import EventLikelihood, outlier_range
+from fptbayes.inference.goodness import FitCheck, Goodness
 from fptbayes.inference.likelihood import Likelihood, Target
 from fptbayes.inference.optima import Optima, find_optima, point_fit, refine
 from fptbayes.inference.prior import Prior
@@ -72,6 +73,8 @@ class Problem:
         self.prior = given.prior.for_units(data.reduced)
         self.likelihood_name, self.likelihood_reason = self._choose_likelihood()
         self._optima: dict[tuple[int, str], Optima] = {}
+        self._event_modes: dict[int, Optima] = {}
+        self._checks: dict[tuple[int, str], Goodness] = {}
 
     def rng(self, *purpose: object) -> np.random.Generator:
         """A stream that depends on the seed and the purpose, not on what was drawn before."""
@@ -165,11 +168,24 @@ class Problem:
         found = self.optima(n, heterogeneity)
         if found.target.likelihood is self.events:
             return found
-        points = np.array([run.point for run in found.runs[:2]])
-        target = Target(found.target.space, self.events)
-        refined = refine(target, points)
-        return refined if refined.runs else find_optima(target, self.rng("events", n))
+        if n not in self._event_modes:
+            target = Target(found.target.space, self.events)
+            refined = refine(target, np.array([run.point for run in found.runs[:2]]))
+            if not refined.runs:
+                refined = find_optima(target, self.rng("events", n))
+            self._event_modes[n] = refined
+        return self._event_modes[n]
 
     def event_fit(self, n: int, heterogeneity: str = "none") -> Optima:
         """The point fit under the per-event likelihood, on which all models are compared."""
         return point_fit(self.event_modes(n, heterogeneity))
+
+    @cached_property
+    def _fit_check(self) -> FitCheck:
+        return FitCheck(self.data, self.events.span, self.rng("check"))
+
+    def check(self, n: int, heterogeneity: str = "none") -> Goodness:
+        """How well the best model of this order describes the events."""
+        if (n, heterogeneity) not in self._checks:
+            self._checks[n, heterogeneity] = self._fit_check(self.event_modes(n, heterogeneity))
+        return self._checks[n, heterogeneity]

@@ -1,0 +1,146 @@
+"""Landscapes drawn from a posterior, and the quantities derived from each."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fptbayes.arrays import Floats, as_floats
+from fptbayes.errors import InputError
+from fptbayes.forward.laws import mean_kernel
+from fptbayes.forward.medium import Expansions, Loads
+from fptbayes.model.basis import drift_basis, mirror_signs, potential_basis
+from fptbayes.model.condition import Condition
+from fptbayes.model.parameters import Parameters
+
+GRID = np.linspace(0, 1, 201)
+WELL_DEPTH = 0.5  # kT that must be climbed on the way out of a dip for it to count as a well
+
+
+class Band(NamedTuple):
+    """The median of a quantity and its central interval."""
+
+    median: Floats
+    lower: Floats
+    upper: Floats
+
+    @classmethod
+    def of(cls, draws: Floats, level: float = 0.9) -> "Band":
+        """Over the first axis. Order statistics are used as they are, so inf does no harm."""
+        if not 0 < level < 1:
+            raise InputError(f"level is {level!r}; give a probability such as 0.9.")
+        levels = [0.5, (1 - level) / 2, (1 + level) / 2]
+        return cls(*np.quantile(draws, levels, axis=0, method="inverted_cdf"))
+
+    def summary(self) -> dict[str, object]:
+        """Plain values for JSON."""
+        return {name: np.asarray(value).tolist() for name, value in self._asdict().items()}
+
+
+class Barrier(NamedTuple):
+    """The largest rise of Φ from left to right: its height in kT and its ends as fractions of L."""
+
+    height: Floats
+    well: Floats
+    top: Floats
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Each method gives one value for each draw; ``band`` and ``interval`` summarise them."""
+
+    parameters: Parameters
+
+    def __len__(self) -> int:
+        return len(self.parameters)
+
+    def mirror(self) -> "Draws":
+        """The twin U(1 - x) of every draw."""
+        a = self.parameters.coefficients
+        return Draws(replace(self.parameters, coefficients=a * mirror_signs(a.shape[1])))
+
+    def potential(self, x: ArrayLike = GRID) -> Floats:
+        """Φ in kT at zero force, as (draws, x)."""
+        a, background = self.parameters.coefficients, self.parameters.background
+        x = np.atleast_1d(as_floats("x", x))
+        values = a @ potential_basis(a.shape[1], x).T
+        if background is not None:
+            with np.errstate(all="ignore"):  # it may diverge at the wall
+                values += np.nan_to_num(background.potential(x), nan=np.inf, posinf=np.inf)
+        return values
+
+    def drift(self, x: ArrayLike = GRID) -> Floats:
+        """The polynomial part of U in kT/L, as (draws, x)."""
+        a = self.parameters.coefficients
+        return a @ drift_basis(a.shape[1], np.atleast_1d(as_floats("x", x))).T
+
+    def band(self, x: ArrayLike = GRID, level: float = 0.9) -> Band:
+        """The pointwise band of Φ in kT."""
+        return Band.of(self.potential(x), level)
+
+    @staticmethod
+    def interval(values: Floats, level: float = 0.9) -> Band:
+        """The median and central interval of any of the derived quantities."""
+        return Band.of(values, level)
+
+    def barrier(self) -> Barrier:
+        """The barrier at zero force. Its height and width are the same for mirror twins."""
+        phi = np.minimum(self.potential(), 1e300)
+        rise = phi - np.minimum.accumulate(phi, axis=1)
+        top = rise.argmax(axis=1)
+        well = np.where(np.arange(len(GRID)) <= top[:, None], phi, np.inf).argmin(axis=1)
+        return Barrier(rise.max(axis=1), _vertex(phi, well), _vertex(phi, top))
+
+    def barrier_distance(self) -> Floats:
+        """From the well to the top of the barrier, in nm, or as a fraction of L if reduced."""
+        barrier, length = self.barrier(), self.parameters.length
+        return (barrier.top - barrier.well) * (1.0 if length is None else length)
+
+    def wells(self, depth: float = WELL_DEPTH) -> tuple[Floats, Floats]:
+        """The positions of the wells, as fractions of L, and the climb from each to the next top.
+
+        Both are (draws, most wells), from the wall outward, and NaN after a draw's last well.
+        """
+        phi = np.minimum(self.potential(), 1e300)
+        rows = np.arange(len(phi))
+        place, climb = np.full((2, len(phi), len(GRID) // 2 + 1), np.nan)
+        count, bottom = np.zeros((2, len(phi)), dtype=int)
+        rising, peak = np.zeros(len(phi), dtype=bool), phi[:, 0].copy()
+        for k, value in enumerate(phi.T):
+            turned = rising & (value < peak - depth)
+            rising &= ~turned
+            bottom[turned | (~rising & (value < phi[rows, bottom]))] = k
+            fresh = ~rising & (value > phi[rows, bottom] + depth)
+            place[fresh, count[fresh]] = GRID[bottom[fresh]]
+            count += fresh
+            rising |= fresh
+            peak = np.where(fresh, value, np.maximum(peak, value))
+            climb[rising, count[rising] - 1] = (peak - phi[rows, bottom])[rising]
+        return place[:, : count.max()], climb[:, : count.max()]
+
+    def lifetime(self, force: ArrayLike = 0.0, condition: Condition | None = None) -> Floats:
+        """The mean rupture time at constant forces (pN, or reduced), as (draws, *force.shape).
+
+        ``condition`` supplies the start (by default the wall), the stiffness and theta. Under a
+        spread this is the lifetime of the median molecule. It is inf beyond about 600 kT.
+        """
+        force = as_floats("force", force)
+        if not np.isfinite(force).all():
+            raise InputError("The forces must be finite numbers.")
+        loads = Loads.of([condition or Condition()] * force.size)._replace(force=force.ravel())
+        medium, unit = Expansions().medium(self.parameters, loads)
+        with np.errstate(over="ignore"):
+            times = np.nan_to_num(mean_kernel(medium) / unit, nan=np.inf, posinf=np.inf)
+        return times.reshape(len(self), *force.shape)
+
+
+def _vertex(phi: Floats, index: Floats) -> Floats:
+    """The x of an extremum found on the grid, refined by the parabola through its neighbours."""
+    inner = np.clip(index, 1, len(GRID) - 2)
+    left, middle, right = (phi[np.arange(len(phi)), inner + k] for k in (-1, 0, 1))
+    bend = left - 2 * middle + right
+    shift = np.divide(
+        left - right, 2 * bend, np.zeros(len(phi)), where=(bend != 0) & (inner == index)
+    )
+    return GRID[index] + np.clip(shift, -1, 1) * GRID[1]

@@ -1,0 +1,135 @@
+"""A mixture of Student t laws, fitted to weighted points, that samplers propose from."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fptbayes.arrays import Floats, Ints, log_sum_exp
+
+DOF = 7.0  # tails heavy enough to cover a posterior that the fit has underestimated
+
+_LEAST_WEIGHT = 0.2  # of an equal share, so that a minor mode is still visited
+_EM_STEPS = 10
+
+
+class Mixture:
+    """``weights`` (k), ``means`` (k, size) and scale matrices ``shapes`` (k, size, size)."""
+
+    def __init__(self, weights: Floats, means: Floats, shapes: Floats) -> None:
+        self.weights, self.means, self.shapes = weights / weights.sum(), means, shapes
+        count, size = means.shape
+        values, vectors = np.linalg.eigh(shapes)
+        roots = np.sqrt(np.maximum(values, 1e-14 * values[:, -1:] + 1e-200))
+        self._colour = (vectors * roots[:, None]).swapaxes(1, 2)
+        whiten = vectors / roots[:, None]
+        self._whiten = whiten.swapaxes(0, 1).reshape(size, count * size)
+        self._offset = (means[:, None] @ whiten).ravel()
+        self._log_heights = np.log(self.weights) - np.log(roots).sum(axis=1)
+        self._constant = math.lgamma((DOF + size) / 2) - math.lgamma(DOF / 2)
+        self._constant -= size / 2 * math.log(DOF * math.pi)
+
+    def arrays(self) -> dict[str, Floats]:
+        """The arguments that rebuild it."""
+        return {"weights": self.weights, "means": self.means, "shapes": self.shapes}
+
+    def distances(self, z: Floats) -> Floats:
+        """The squared Mahalanobis distance to each component, as (points, k)."""
+        white = (z @ self._whiten - self._offset).reshape(len(z), *self.means.shape)
+        return np.einsum("pki,pki->pk", white, white)
+
+    def log_parts(self, distances: Floats) -> Floats:
+        """ln(weight * density) of each component."""
+        power = (DOF + self.means.shape[1]) / 2
+        return self._log_heights + self._constant - power * np.log1p(distances / DOF)
+
+    def log_density(self, z: Floats) -> Floats:
+        """The normalised log density."""
+        return log_sum_exp(self.log_parts(self.distances(z)))
+
+    def noise(self, rng: Any, component: Ints, precision: Floats) -> Floats:
+        """Normal deviations with the shape of each point's component, over ``precision``."""
+        normal = rng.standard_normal((len(component), 1, self.means.shape[1]))
+        return (normal @ self._colour[component])[:, 0] / np.sqrt(precision)[:, None]
+
+    def draw(self, rng: Any, size: int) -> Floats:
+        """Independent draws."""
+        component = np.searchsorted(np.cumsum(self.weights)[:-1], rng.random(size))
+        return self.means[component] + self.noise(rng, component, rng.chisquare(DOF, size) / DOF)
+
+    def mirrored(self, signs: Floats | None) -> "Mixture":
+        """Half this mixture and half its mirror image; itself if there are no signs."""
+        if signs is None:
+            return self
+        image = Mixture(self.weights, self.means * signs, self.shapes * np.outer(signs, signs))
+        return self.blend(image, 0.5)
+
+    def blend(self, other: "Mixture", share: float) -> "Mixture":
+        """This mixture with a share of another."""
+        return Mixture(
+            np.append(self.weights * (1 - share), other.weights * share),
+            np.concatenate([self.means, other.means]),
+            np.concatenate([self.shapes, other.shapes]),
+        )
+
+    @classmethod
+    def fit(
+        cls,
+        z: Floats,
+        weights: Floats,
+        count: int,
+        rng: np.random.Generator,
+        signs: Floats | None = None,
+    ) -> "Mixture":
+        """At most ``count`` components by expectation-maximisation, each with its mirror image
+        if there are ``signs``.
+        """
+        kept = weights > 1e-3 * weights.max()
+        z, weights = z[kept], weights[kept]
+        weights = weights * weights.sum() / (weights @ weights)  # now in effective points
+        shares = _seed(z, weights, count, rng, signs)
+        if signs is not None:
+            z, weights = np.concatenate([z, z * signs]), np.tile(weights, 2)
+        mixture = cls._from_shares(z, shares * weights[:, None])
+        for _ in range(_EM_STEPS if count > 1 or signs is not None else 0):
+            parts = mixture.log_parts(mixture.distances(z))
+            total = log_sum_exp(parts)
+            if signs is not None:
+                total = np.logaddexp(total, np.roll(total, len(z) // 2))
+            mixture = cls._from_shares(z, np.exp(parts - total[:, None]) * weights[:, None])
+        floor = _LEAST_WEIGHT / len(mixture.weights)
+        return cls(np.maximum(mixture.weights, floor), mixture.means, mixture.shapes).mirrored(
+            signs
+        )
+
+    @classmethod
+    def _from_shares(cls, z: Floats, shares: Floats) -> "Mixture":
+        totals = shares.sum(axis=0)
+        alive = totals >= min(2.0, totals.max())
+        shares, totals = shares[:, alive].T, totals[alive]
+        means = shares @ z / totals[:, None]
+        gaps = z - means[:, None]
+        scatter = (gaps * shares[:, :, None]).swapaxes(1, 2) @ gaps
+        # A few points' worth of the pooled shape keeps a small component from collapsing.
+        pooled = scatter.sum(axis=0) / totals.sum()
+        pooled += np.diag(1e-9 * np.diag(pooled) + 1e-16)
+        return cls(totals, means, (scatter + 2 * pooled) / (totals + 2)[:, None, None])
+
+
+def _seed(
+    z: Floats, weights: Floats, count: int, rng: np.random.Generator, signs: Floats | None
+) -> Floats:
+    """Hard shares from k-means++ centres, over the points and then their mirror images."""
+    points = z if signs is None else np.concatenate([z, z * signs])
+    mass = np.resize(weights, len(points))
+    gaps = points - mass @ points / mass.sum()
+    white = gaps / np.sqrt(mass @ gaps**2 / mass.sum() + 1e-200)
+    squares, nearest = [], np.ones(len(z))
+    for k in range(count):
+        chance = weights * nearest + 1e-200
+        centre = white[rng.choice(len(z), p=chance / chance.sum())]
+        squares.append(((white - centre) ** 2).sum(axis=1))
+        to_centre = squares[-1].reshape(-1, len(z)).min(axis=0)
+        nearest = np.minimum(nearest, to_centre) if k else to_centre
+    table = np.column_stack(squares)
+    return 1.0 * (table == np.resize(nearest, len(points))[:, None])
