@@ -121,7 +121,7 @@ def _transient(generator: Generator, factors: Floats, work: Floats) -> tuple[flo
     """(lost, settling, haste), from powers of R on the start's departure from the mode."""
     for i in range(work.shape[1] - 1):
         put(work, _CHANGE, i, generator.initial[i] - node(work, _MODE, i))
-    put(work, _CHANGE, work.shape[1] - 1, splat(0.0))
+    put(work, _CHANGE, work.shape[1] - 1, splat(generator.initial[-1]))
     escaped = lane(_relax(factors, work)[0], 0)
     second, second_size = _relax(factors, work)
     third, third_size = _relax(factors, work)

@@ -8,14 +8,23 @@ import numpy as np
 from fptbayes.arrays import Floats, Ints
 from fptbayes.forward.medium import Medium
 from fptbayes.forward.ramps.effort import Effort
-from fptbayes.forward.ramps.fast_points import FEW_RATES, TRUSTED, fill_each, fill_grid
-from fptbayes.forward.ramps.hazard import tails_of
+from fptbayes.forward.ramps.fast_points import (
+    FEW_RATES,
+    TRUSTED,
+    plan_each,
+    plan_grid,
+    read_each,
+    read_grid,
+)
 from fptbayes.forward.ramps.slow_points import CUMULATIVE, DOUBT, FORCE, LOG_K, RATE, fill_slow
+from fptbayes.forward.ramps.solving import step_kernel
 from fptbayes.forward.survey import survey
 from fptbayes.forward.transform import MAX_VARIATION
 from simulate.compiling import jit
 
 _MOST_SPREAD = 10.0
+_ROWS = DOUBT + 1
+_EACH, _GRID = 1, 2
 
 
 class Requests(NamedTuple):
@@ -34,49 +43,72 @@ class Requests(NamedTuple):
     size: int
 
 
-@jit
-def ramp_kernel(
+def ramp_curves(
     medium: Medium, asked: Requests, unit: Floats, tilt: Floats, spread: Floats, effort: Effort
 ) -> Floats:
     """(ln f, ln S) as (2, batch, points), for a medium whose rows run over (batch, conditions).
 
-    ``unit`` and ``tilt`` turn each row's times and forces into reduced times and drifts.
+    ``unit`` and ``tilt`` turn each row's times and forces into reduced times and drifts. The stages
+    are separate kernels because Numba compiles a function afresh inside each of its callers.
     """
-    conditions, blended = len(asked.offsets) - 1, len(asked.point) > asked.size
-    out = np.zeros((2, len(spread), asked.size))
-    for row in range(len(medium.start)):
-        member = row // conditions
-        first, end = asked.offsets[row % conditions], asked.offsets[row % conditions + 1]
+    store, doubtful = _slow_kernel(medium, asked, unit, tilt, spread, effort)
+    for row in np.flatnonzero(doubtful).tolist():
+        member, c = divmod(row, len(asked.offsets) - 1)
+        first, end = asked.offsets[c : c + 2].tolist()
+        points = store[member, _ROWS * first : _ROWS * end].reshape(_ROWS, -1)
+        if doubtful[row] == _EACH:
+            level = asked.level[first:end]
+            read_each(points, level, *step_kernel(medium, row, *plan_each(points, level), effort))
+        else:
+            sigma = spread[member]
+            read_grid(points, sigma, *step_kernel(medium, row, *plan_grid(points, sigma), effort))
+    return _gather(store, asked, unit)
+
+
+@jit
+def _slow_kernel(
+    medium: Medium, asked: Requests, unit: Floats, tilt: Floats, spread: Floats, effort: Effort
+) -> tuple[Floats, Floats]:
+    """Each member's arrays of points, end to end, and how each row remains to be stepped."""
+    conditions = len(asked.offsets) - 1
+    store, doubtful = np.empty((len(spread), _ROWS * len(asked.point))), np.zeros(len(unit))
+    for row in range(len(unit)):
+        member, c = divmod(row, conditions)
+        first, count = asked.offsets[c], asked.offsets[c + 1] - asked.offsets[c]
         view = survey(
             medium.edges, medium.potential[row], medium.log_diffusivity[row], medium.start[row]
         )
-        points, levels = np.empty((5, end - first)), 0
-        sound = view.variation < MAX_VARIATION and 0 <= spread[member] < _MOST_SPREAD
-        for p in range(end - first):
+        points = store[member][_ROWS * first : _ROWS * (first + count)].reshape(_ROWS, count)
+        sound, levels = view.variation < MAX_VARIATION and 0 <= spread[member] < _MOST_SPREAD, 0
+        for p in range(count):
             force, rate = asked.rise[first + p] * tilt[row], asked.rate[first + p] * tilt[row]
             points[FORCE, p], points[RATE, p] = force, rate / unit[row]
             points[LOG_K, p] = points[CUMULATIVE, p] = np.nan
-            sound &= (1e-200 < force < 1e200) & (1e-100 < points[RATE, p] < 1e100)
+            sound &= (1e-200 < force < 1e100) & (1e-100 < points[RATE, p] < 1e100)
             levels = max(levels, asked.level[first + p] + 1)
         if sound:
-            tails, sigma = tails_of(view), spread[member] if spread[member] > 1e-6 else 0.0
-            fill_slow(view, tails, points, sigma, effort)
-            settled = True
-            for p in range(end - first):
-                settled &= points[DOUBT, p] < TRUSTED
-            if not settled and (sigma or levels > FEW_RATES):
-                fill_grid(view, tails, points, sigma, effort)
-            elif not settled:
-                fill_each(view, tails, points, asked.level[first:end], effort)
-        log_unit = math.log(unit[row])
-        for p in range(end - first):
-            point, weight = asked.point[first + p], asked.weight[first + p]
-            cumulative = points[CUMULATIVE, p]
-            out[0, member, point] += weight * (points[LOG_K, p] + log_unit)
-            out[1, member, point] += (
-                weight * math.log(cumulative + 1e-300) if blended else cumulative
-            )
-    for member in range(len(spread)):
+            fill_slow(view, points, spread[member], effort)
+            for p in range(count):
+                if not points[DOUBT, p] < TRUSTED:
+                    doubtful[row] = _GRID if spread[member] or levels > FEW_RATES else _EACH
+    return store, doubtful
+
+
+@jit
+def _gather(store: Floats, asked: Requests, unit: Floats) -> Floats:
+    """Add up the entries of each point, and turn the hazard into the density and survival."""
+    conditions, blended = len(asked.offsets) - 1, len(asked.point) > asked.size
+    out = np.zeros((2, len(store), asked.size))
+    for member in range(len(store)):
+        for c in range(conditions):
+            first, count = asked.offsets[c], asked.offsets[c + 1] - asked.offsets[c]
+            log_unit = math.log(unit[member * conditions + c])
+            for p in range(count):
+                point, weight = asked.point[first + p], asked.weight[first + p]
+                log_k = store[member, _ROWS * first + LOG_K * count + p]
+                value = store[member, _ROWS * first + CUMULATIVE * count + p]
+                out[0, member, point] += weight * (log_k + log_unit)
+                out[1, member, point] += weight * math.log(value + 1e-300) if blended else value
         for point in range(asked.size):
             value = out[1, member, point]
             cumulative = math.exp(value) if blended else value

@@ -8,12 +8,13 @@ from numpy.polynomial import chebyshev
 from fptbayes.arrays import Floats, Ints, group_rows
 from fptbayes.forward.interpolation import _lagrange
 from fptbayes.forward.medium import Expansions, Loads
-from fptbayes.forward.ramps.batch import Requests, ramp_kernel
+from fptbayes.forward.ramps.batch import Requests, ramp_curves
 from fptbayes.forward.ramps.effort import LIKELIHOOD
 from fptbayes.model.parameters import Parameters
 
 _HELD = ("start", "force", "stiffness", "theta")  # all that makes a condition but its rate
 _FEW_CONDITIONS = 8
+_MOST_ENTRIES = 50_000  # worked on at once, which bounds the memory
 
 
 class RampCurves:
@@ -38,15 +39,23 @@ class RampCurves:
         self._expansions = Expansions()
 
     def __call__(self, parameters: Parameters) -> tuple[Floats, Floats]:
+        size = max(_MOST_ENTRIES // len(self._asked.point), 1)
+        if len(parameters) <= size:
+            law = self._solve(parameters)
+        else:
+            parts = (parameters.take(slice(k, k + size)) for k in range(0, len(parameters), size))
+            law = np.concatenate([self._solve(part) for part in parts], axis=1)
+        return law[0], law[1]
+
+    def _solve(self, parameters: Parameters) -> Floats:
         spread = np.zeros(len(parameters))
         if parameters.spread is not None:
-            spread[:] = parameters.spread
+            spread[:] = np.where(np.abs(parameters.spread) < 1e-6, 0.0, parameters.spread)
         tilt = np.empty((len(parameters), len(self._loads.theta)))
         with np.errstate(all="ignore"):  # a member out of range becomes NaN
             medium, unit = self._expansions.medium(parameters, self._loads)
             tilt[...] = parameters.factors().force * self._loads.theta
-        law = ramp_kernel(medium, self._asked, unit, tilt.ravel(), spread, LIKELIHOOD)
-        return law[0], law[1]
+        return ramp_curves(medium, self._asked, unit, tilt.ravel(), spread, LIKELIHOOD)
 
 
 def _entries(loads: Loads, rise: Floats) -> tuple[Ints, Floats, list[Floats]]:

@@ -24,7 +24,7 @@ class Effort(NamedTuple):
 
 PRECISE = Effort(3.0, 0.7, 2e-8, 22.0, 0.8, 1e-4, 1e-5, 750.0, 3000, 60_000)
 DRAWS = Effort(4.5, 0.5, 2e-6, 15.0, 1.2, 1e-3, 1e-2, 45.0, 3000, 20_000)
-LIKELIHOOD = Effort(6.0, 0.5, 3e-4, 9.0, 1.7, 1e-2, 0.1, 40.0, 64, 500)
+LIKELIHOOD = Effort(7.0, 0.5, 3e-4, 8.5, 1.7, 3e-3, 0.1, 40.0, 64, 600)
 
 
 @inner

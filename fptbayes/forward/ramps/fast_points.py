@@ -1,22 +1,21 @@
 """The hazard at the points that the slow form cannot give, from stepped ramps.
 
-A few loading rates are each stepped. Many are interpolated, at a fixed force, between rates equally
-spaced in their logarithm. A spread in D is a spread in the reduced loading rate at a fixed force,
-so the same rates serve it.
+A few loading rates are each stepped. Many are interpolated between rates equally spaced in their
+logarithm. A spread in D is a spread in the reduced loading rate at a fixed force, so the same
+rates serve it.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from fptbayes.arrays import Floats, Ints
-from fptbayes.forward.lanes import WIDTH, inner
-from fptbayes.forward.ramps.effort import Effort
-from fptbayes.forward.ramps.hazard import Tails, hazard_at, solve_rates, tabulate_lane
+from fptbayes.forward.lanes import inner
+from fptbayes.forward.ramps.hazard import Tails, hazard_at
 from fptbayes.forward.ramps.slow_points import (
     CUMULATIVE,
     DOUBT,
-    FACTOR,
     FORCE,
     LOG_K,
     RATE,
@@ -24,11 +23,12 @@ from fptbayes.forward.ramps.slow_points import (
     WEIGHT,
     spread_rule,
 )
-from fptbayes.forward.survey import Survey
+from simulate.compiling import jit
 
 FEW_RATES = 12
 TRUSTED = 0.5  # from this doubt up to 1, the stepped value gradually replaces the slow one
 
+_STEP = 0.6  # in ln rate
 _STENCIL = 6
 _MOST_RATES = 64
 _LOG_FASTEST = math.log(1e5)  # under a spread, bonds that feel a faster ramp count as intact
@@ -36,30 +36,16 @@ _CEILING = 6.0  # ln(k t) is compressed below this, where it falls as -1 / t
 _BARYCENTRIC = np.array([-1.0, 5.0, -10.0, 10.0, -5.0, 1.0]) / 120
 
 
-@inner
-def _step_all(
-    view: Survey, tails: Tails, rates: Floats, forces: Floats, effort: Effort
-) -> tuple[Floats, Floats]:
-    """The tables, end to end, of the rates with a positive force, and where each begins and ends."""
-    tables, bounds = np.empty((len(rates) * effort.steps, 8)), np.zeros((len(rates), 2))
-    which, some_rates, some_forces = np.empty(WIDTH), np.empty(WIDTH), np.empty(WIDTH)
-    size = used = 0
-    for j in range(len(rates) + 1):
-        if j < len(rates) and forces[j] > 0:
-            for i in range(used, WIDTH):  # spare lanes repeat the last
-                which[i], some_rates[i], some_forces[i] = j, rates[j], forces[j]
-            used += 1
-        if used == WIDTH or (used and j == len(rates)):
-            record = solve_rates(view, some_rates, some_forces, effort)
-            for i in range(used):
-                table = tabulate_lane(record, i, tails)
-                bounds[int(which[i]), 0], bounds[int(which[i]), 1] = size, size + len(table)
-                for n in range(len(table)):
-                    for m in range(table.shape[1]):
-                        tables[size + n, m] = table[n, m]
-                size += len(table)
-            used = 0
-    return tables, bounds
+class _Grid(NamedTuple):
+    """The rates exp(origin + j * step) for j < count. Places on it are counted in steps."""
+
+    origin: float
+    step: float
+    count: int
+    top: float  # the highest place that can be read
+    margin: int  # rates needed on each side of a place
+    spread: float
+    rule: Floats
 
 
 @inner
@@ -72,23 +58,24 @@ def _merge(points: Floats, p: int, log_k: float, cumulative: float) -> None:
     points[LOG_K, p], points[CUMULATIVE, p] = log_k, cumulative
 
 
-@inner
-def fill_each(view: Survey, tails: Tails, points: Floats, level: Ints, effort: Effort) -> None:
-    """Step each of the FEW_RATES that ``level`` numbers."""
+@jit
+def plan_each(points: Floats, level: Ints) -> tuple[Floats, Floats]:
+    """The FEW_RATES that ``level`` numbers, and the force that each must reach."""
     rates, forces = np.zeros(FEW_RATES), np.zeros(FEW_RATES)
     for p in range(len(level)):
         if not points[DOUBT, p] < TRUSTED:
             j = level[p]
             rates[j], forces[j] = points[RATE, p], max(forces[j], points[FORCE, p])
-    tables, bounds = _step_all(view, tails, rates, forces, effort)
+    return rates, forces
+
+
+@jit
+def read_each(points: Floats, level: Ints, tables: Floats, bounds: Ints, tails: Tails) -> None:
+    """Fill the doubtful points from the stepped rates of ``plan_each``."""
     for p in range(len(level)):
         if not points[DOUBT, p] < TRUSTED:
-            j = level[p]
-            table, log_t = (
-                tables[int(bounds[j, 0]) : int(bounds[j, 1])],
-                points[FORCE, p] / rates[j],
-            )
-            log_k, cumulative = hazard_at(table, tails, rates[j], math.log(log_t))
+            table, rate = tables[bounds[level[p], 0] : bounds[level[p], 1]], points[RATE, p]
+            log_k, cumulative = hazard_at(table, tails, rate, math.log(points[FORCE, p] / rate))
             _merge(points, p, log_k, cumulative)
 
 
@@ -117,67 +104,114 @@ def _between(values: Floats, place: float) -> tuple[float, float]:
 
 
 @inner
-def _over_spread(values: Floats, rule: Floats, place: float, step: float, top: float) -> tuple:
-    """ln(k t) and the cumulative hazard of the mixture, for a rate at ``place`` on the grid."""
-    density = alive = gone = 0.0
-    for j in range(rule.shape[1]):
-        at, weight = place - rule[SHIFT, j] / step, rule[WEIGHT, j]
-        if at > top:
-            alive += weight
-            continue
-        log_kt, cumulative = _between(values, at)
-        left = math.exp(-cumulative)
-        density += weight * math.exp(log_kt - cumulative)
-        alive += weight * left
-        gone += weight * (cumulative if cumulative < 1e-8 else 1 - left)
-    cumulative = -math.log1p(-gone) if gone < 0.5 else -math.log(alive + 1e-300)
-    return math.log(density + 1e-300) + cumulative, cumulative
+def _mixture(sums: Floats) -> tuple[float, float]:
+    """ln(k t) and the cumulative hazard from the sums of ``_add``."""
+    mass = sums[1] + sums[2]
+    gone = sums[2] / mass
+    cumulative = -math.log1p(-gone) if gone < 0.5 else -math.log(sums[1] / mass + 1e-300)
+    return math.log(sums[0] / mass + 1e-300) + cumulative, cumulative
 
 
 @inner
-def fill_grid(view: Survey, tails: Tails, points: Floats, spread: float, effort: Effort) -> None:
-    """Step a grid of rates that covers the points and the spread."""
+def _add(sums: Floats, weight: float, log_kt: float, cumulative: float) -> None:
+    """Add one value of D to the density of ln t, to the survival and to its complement."""
+    left = math.exp(-cumulative)
+    sums[0] += weight * math.exp(log_kt - cumulative)
+    sums[1] += weight * left
+    sums[2] += weight * (cumulative if cumulative < 1e-8 else 1 - left)
+
+
+@inner
+def _combine(grid: _Grid, values: Floats, sums: Floats, place: float) -> tuple[float, float]:
+    """ln(k t) and the cumulative hazard of a point, from what was read around it."""
+    if not grid.spread:
+        return _between(values, place)
+    width = grid.spread / grid.step
+    if width >= 1:
+        reach = (grid.count - 0.5 - place) / width
+        if reach < 5:
+            sums[1] += math.sqrt(math.pi / 2) * width * math.erfc(reach / math.sqrt(2))
+        return _mixture(sums)
+    for j in range(grid.rule.shape[1]):
+        at = place - grid.rule[SHIFT, j] / grid.step
+        log_kt, cumulative = _between(values, at) if at <= grid.top else (-np.inf, 0.0)
+        _add(sums, grid.rule[WEIGHT, j], log_kt, cumulative)
+    return _mixture(sums)
+
+
+@inner
+def _grid(points: Floats, spread: float) -> _Grid:
+    """A grid that covers the doubtful points and the spread."""
     low, high = np.inf, -np.inf
     for p in range(points.shape[1]):
         if not points[DOUBT, p] < TRUSTED:
             low, high = min(low, points[RATE, p]), max(high, points[RATE, p])
-    low, high = math.log(low), min(math.log(high), _LOG_FASTEST)
-    # The law sharpens as the ramp outruns diffusion.
-    step = 0.7 / (1 + 0.3 * math.exp(0.2 * high))
-    rule = spread_rule(spread, 0.75 * step) if spread else np.zeros((FACTOR, 1))
-    below, above = rule[SHIFT, rule.shape[1] - 1], -rule[SHIFT, 0]
-    low, high = min(low, high) - below, min(high + above, _LOG_FASTEST)
+    low, high, step = math.log(low), min(math.log(high), _LOG_FASTEST), _STEP
+    if spread:  # the law sharpens as the ramp outruns diffusion
+        step = min(_STEP / (1 + 0.15 * math.exp(0.25 * high)), max(spread, _STEP / 2))
+    rule = spread_rule(spread, step) if spread else np.zeros((3, 1))
+    low, high = min(low, high) - rule[SHIFT, -1], min(high - rule[SHIFT, 0], _LOG_FASTEST)
     step = max(step, (high - low) / (_MOST_RATES - _STENCIL - 2))
-    origin = (math.floor(low / step - 1e-9) + 1 - _STENCIL // 2) * step
+    margin = 1 if spread >= step else _STENCIL // 2  # a wide spread is summed on the grid itself
+    origin = (math.floor(low / step - 1e-9) + 1 - margin) * step
     top = (high - origin) / step + 1e-9
-    count = int(top) + _STENCIL // 2 + 1
-    rates, forces, values = np.empty(count), np.zeros(count), np.empty((2, count))
-    for j in range(count):
-        rates[j] = math.exp(origin + j * step)
-    tables, bounds = values, values
-    for reading in range(2):  # find the forces that each rate must reach, then read them
-        for p in range(points.shape[1]):
-            if points[DOUBT, p] < TRUSTED:
-                continue
-            log_rate, log_force = math.log(points[RATE, p]), math.log(points[FORCE, p])
-            place = (log_rate - origin) / step
-            if place > top:
-                _merge(points, p, np.nan, np.nan)
-                continue
-            first = max(int(place - below / step - 1e-10) + 1 - _STENCIL // 2, 0)
-            for j in range(first, int(min(place + above / step + 1e-10, top)) + _STENCIL // 2 + 1):
-                forces[j] = max(forces[j], points[FORCE, p])
-                if reading:
-                    table = tables[int(bounds[j, 0]) : int(bounds[j, 1])]
-                    log_t = log_force - origin - j * step
-                    log_k, cumulative = hazard_at(table, tails, rates[j], log_t)
-                    values[0, j] = _tamed(log_k + log_t)
-                    values[1, j] = _tamed(math.log(cumulative) if cumulative else log_k + log_t)
-            if reading:
-                if spread:
-                    log_kt, cumulative = _over_spread(values, rule, place, step, top)
-                else:
-                    log_kt, cumulative = _between(values, place)
-                _merge(points, p, log_kt + log_rate - log_force, cumulative)
-        if not reading:
-            tables, bounds = _step_all(view, tails, rates, forces, effort)
+    return _Grid(origin, step, int(top) + margin + 1, top, margin, spread, rule)
+
+
+@inner
+def _window(grid: _Grid, force: float, rate: float) -> tuple[float, int, int, float]:
+    """A point's place, the range of rates that it needs, and -d ln t / d ln rate to read them at.
+
+    Interpolation is easiest along a quantile, where that slope is 0 while the force is too small to
+    matter, 1 behind a barrier and 1/2 in free drift. A spread needs a fixed force.
+    """
+    place = (math.log(rate) - grid.origin) / grid.step
+    if place > grid.top:
+        return place, 0, 0, 1.0
+    low = place - grid.rule[SHIFT, -1] / grid.step - 1e-10
+    high = min(place - grid.rule[SHIFT, 0] / grid.step + 1e-10, grid.top)
+    lean = force / (force + 2) * (force + 0.05 * rate) / (force + 0.1 * rate)
+    first = max(int(low) + 1 - grid.margin, 0)
+    return place, first, int(high) + grid.margin + 1, 1.0 if grid.spread else lean
+
+
+@jit
+def plan_grid(points: Floats, spread: float) -> tuple[Floats, Floats]:
+    """The rates of the grid, and the force that each must reach."""
+    grid = _grid(points, spread)
+    rates, forces = np.empty(grid.count), np.zeros(grid.count)
+    for j in range(grid.count):
+        rates[j] = math.exp(grid.origin + j * grid.step)
+    for p in range(points.shape[1]):
+        if not points[DOUBT, p] < TRUSTED:
+            place, first, end, lean = _window(grid, points[FORCE, p], points[RATE, p])
+            for j in range(first, end):
+                gain = math.exp((1 - lean) * (j - place) * grid.step) if lean < 1 else 1.0
+                forces[j] = max(forces[j], points[FORCE, p] * gain)
+    return rates, forces
+
+
+@jit
+def read_grid(points: Floats, spread: float, tables: Floats, bounds: Ints, tails: Tails) -> None:
+    """Fill the doubtful points from the stepped rates of ``plan_grid``."""
+    grid = _grid(points, spread)
+    rates, values, sums = np.empty(grid.count), np.empty((2, grid.count)), np.empty(3)
+    for j in range(grid.count):
+        rates[j] = math.exp(grid.origin + j * grid.step)
+    for p in range(points.shape[1]):
+        if points[DOUBT, p] < TRUSTED:
+            continue
+        place, first, end, lean = _window(grid, points[FORCE, p], points[RATE, p])
+        log_t = math.log(points[FORCE, p] / points[RATE, p])
+        sums[0] = sums[1] = sums[2] = 0.0
+        for j in range(first, end):
+            gap, table = (j - place) * grid.step, tables[bounds[j, 0] : bounds[j, 1]]
+            log_k, cumulative = hazard_at(table, tails, rates[j], log_t - lean * gap)
+            log_kt = log_k + log_t - lean * gap
+            if spread >= grid.step:
+                _add(sums, math.exp(-0.5 * (gap / spread) ** 2), log_kt, cumulative)
+            else:
+                values[0, j] = _tamed(log_kt)
+                values[1, j] = _tamed(math.log(cumulative) if cumulative else log_kt)
+        log_kt, cumulative = _combine(grid, values, sums, place) if end else (np.nan, np.nan)
+        _merge(points, p, log_kt - log_t, cumulative)

@@ -43,7 +43,7 @@ class Generator(NamedTuple):
 
     ``blocks[e, 0, j, i]`` is element e's share of A in row i and column j, and ``blocks[e, 1]`` of
     B. Every column sums to zero. ``scarcity`` is about the least probability in each element that
-    can matter to the flux.
+    can matter to the flux. What ``initial`` has on the absorbing edge is lost at once.
     """
 
     blocks: Floats
@@ -156,10 +156,9 @@ def _initial(layout: Floats, phi: Floats, home: int, equilibrium: bool) -> Float
     for e in range(home):
         width = layout[LEFT, e + 1] - layout[LEFT, e]
         for j in range(ORDER + 1):
-            if ORDER * e + j < len(state) - 1:
-                share = width * _WEIGHTS[j] * math.exp(lowest - phi[e, j])
-                state[ORDER * e + j] += share
-                mass += share
+            share = width * _WEIGHTS[j] * math.exp(lowest - phi[e, j])
+            state[ORDER * e + j] += share
+            mass += share
     for i in range(len(state)):
         state[i] /= mass
     return state

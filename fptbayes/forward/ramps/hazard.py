@@ -7,19 +7,11 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from fptbayes.arrays import Floats
-from fptbayes.forward.lanes import WIDTH, fma, inlined, inner, load, splat
-from fptbayes.forward.ramps.effort import (
-    Effort,
-    critical_force,
-    last_force,
-    least_diffusivity,
-    onset,
-)
-from fptbayes.forward.ramps.generator import assemble, refined, tilted_layout
-from fptbayes.forward.ramps.stepping import PAST, Record, march
+from fptbayes.forward.lanes import WIDTH, inlined, inner, load
+from fptbayes.forward.ramps.effort import critical_force, least_diffusivity
+from fptbayes.forward.ramps.stepping import PAST, Record
 from fptbayes.forward.ramps.vectors import exp, total
 from fptbayes.forward.survey import Survey
-from fptbayes.forward.transform import MAX_VARIATION
 
 GAUSS_POINTS = (legendre.leggauss(WIDTH)[0] + 1) / 2
 GAUSS_WEIGHTS = legendre.leggauss(WIDTH)[1] / 2
@@ -27,7 +19,7 @@ GAUSS_WEIGHTS = legendre.leggauss(WIDTH)[1] / 2
 # Columns of a table with a row for each step: ln t, the cumulative hazard, and the polynomial
 # that gives ln(k t) from there to the next step.
 LOG_T, CUMULATIVE, _SERIES = range(3)
-_STEEPEST = 1e5  # force; no mesh is laid out beyond it
+COLUMNS = _SERIES + PAST
 
 
 class Tails(NamedTuple):
@@ -46,26 +38,6 @@ def tails_of(view: Survey) -> Tails:
     return Tails(view.distance, power, critical_force(view), least_diffusivity(view))
 
 
-@inner
-def solve_rates(view: Survey, rates: Floats, forces: Floats, effort: Effort) -> Record:
-    """Step WIDTH rates, each up to its force or until no bond is left; ``forces`` is used up."""
-    fastest = highest = 0.0
-    for i in range(WIDTH):
-        forces[i] = min(forces[i], last_force(view, rates[i], effort.last_hazard))
-        fastest, highest = max(fastest, rates[i]), max(highest, forces[i])
-    time, slope = onset(view, fastest, effort)
-    highest = max(highest, fastest * time)
-    if view.variation < MAX_VARIATION and highest < _STEEPEST and time > 0:
-        finest = effort.resolution * math.sqrt(time * least_diffusivity(view))
-        layout = tilted_layout(view, highest, effort.span, effort.downhill)
-        # A background brings many narrow panels of its own.
-        afforded = effort.elements + (view.cells.shape[1] - WIDTH) // view.per_panel
-        if layout.shape[1] <= afforded and 1 - view.start < afforded * finest:
-            generator = assemble(view, refined(layout, view.start, finest))
-            return march(generator, rates, forces, time, slope, effort)
-    return Record(np.zeros((0, WIDTH)), np.zeros((0, WIDTH)), np.zeros(WIDTH), np.zeros(WIDTH))
-
-
 @inlined
 def _polynomial(table: Floats, n: int, u: Any) -> Any:
     value = u * 0.0
@@ -77,16 +49,17 @@ def _polynomial(table: Floats, n: int, u: Any) -> Any:
 @inlined
 def _cumulative(table: Floats, n: int, u: float) -> float:
     values = exp(_polynomial(table, n, load(GAUSS_POINTS, 0) * u))
-    return table[n, CUMULATIVE] + u * total(fma(values, load(GAUSS_WEIGHTS, 0), splat(0.0)))
+    return table[n, CUMULATIVE] + u * total(values * load(GAUSS_WEIGHTS, 0))
 
 
 @inner
-def tabulate_lane(record: Record, i: int, tails: Tails) -> Floats:
-    """The table of one lane; it has no rows if the lane failed."""
+def tabulate_lane(record: Record, i: int, tails: Tails, table: Floats) -> int:
+    """Write the table of one lane; gives its number of rows, which is 0 if the lane failed."""
     first, count = int(record.first[i]), int(record.end[i] - record.first[i])
-    table = np.zeros((count if count >= PAST else 0, _SERIES + PAST))
+    if count < PAST:
+        return 0
     x, y = np.empty(PAST), np.empty(PAST)
-    for n in range(len(table)):
+    for n in range(count):
         table[n, LOG_T] = record.log_t[first + n, i]
         low = first + min(max(n + 1 - PAST // 2, 0), count - PAST)
         for j in range(PAST):
@@ -105,7 +78,7 @@ def tabulate_lane(record: Record, i: int, tails: Tails) -> Floats:
         else:
             depth = tails.distance**2 / 4 * math.exp(-table[0, LOG_T])
             table[0, CUMULATIVE] = math.exp(y[0]) / (depth + 0.5)
-    return table
+    return count
 
 
 @inner

@@ -8,30 +8,12 @@ from fptbayes.arrays import Floats
 from fptbayes.errors import InputError
 from fptbayes.forward import law as constant
 from fptbayes.forward.elements import INTEGRALS, NODES
-from fptbayes.forward.lanes import WIDTH
 from fptbayes.forward.laws import law_kernel
 from fptbayes.forward.medium import Medium
 from fptbayes.forward.ramps.effort import PRECISE, Effort
-from fptbayes.forward.ramps.hazard import (
-    LOG_T,
-    Tails,
-    hazard_at,
-    solve_rates,
-    tabulate_lane,
-    tails_of,
-)
-from fptbayes.forward.survey import survey
+from fptbayes.forward.ramps.hazard import LOG_T, Tails, hazard_at
+from fptbayes.forward.ramps.solving import step_kernel
 from simulate.compiling import jit
-
-
-@jit
-def _solve(medium: Medium, rate: float, force: float, effort: Effort) -> tuple[Floats, Tails]:
-    view = survey(medium.edges, medium.potential[0], medium.log_diffusivity[0], medium.start[0])
-    rates, forces = np.empty(WIDTH), np.empty(WIDTH)
-    for i in range(WIDTH):
-        rates[i], forces[i] = rate, force
-    tails = tails_of(view)
-    return tabulate_lane(solve_rates(view, rates, forces, effort), np.intp(0), tails), tails
 
 
 @jit
@@ -50,7 +32,8 @@ class RampLaw:
         self, medium: Medium, rate: float, until: float = math.inf, effort: Effort = PRECISE
     ) -> None:
         self._medium, self._rate = medium, rate
-        self._table, self._tails = _solve(medium, rate, rate * until, effort)
+        rates, forces = np.array([rate]), np.array([max(rate * until, 1e-300)])
+        self._table, _, self._tails = step_kernel(medium, 0, rates, forces, effort)
         if not len(self._table):
             raise InputError(
                 f"The ramp cannot be solved: the potential is too steep, or the loading rate "

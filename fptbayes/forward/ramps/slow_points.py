@@ -9,7 +9,7 @@ from fptbayes.forward.lanes import WIDTH, fma, inner, load, splat
 from fptbayes.forward.ramps.adiabatic import AREA, NEXT, TOLERANCE, slow_table, within
 from fptbayes.forward.ramps.effort import Effort, last_force
 from fptbayes.forward.ramps.generator import assemble, tilted_layout
-from fptbayes.forward.ramps.hazard import Tails, beyond
+from fptbayes.forward.ramps.hazard import beyond, tails_of
 from fptbayes.forward.ramps.vectors import exp, total
 from fptbayes.forward.survey import Survey
 
@@ -56,7 +56,7 @@ def _mixed(rule: Floats, hazard: float) -> tuple[float, float]:
 
 
 @inner
-def fill_slow(view: Survey, tails: Tails, points: Floats, spread: float, effort: Effort) -> None:
+def fill_slow(view: Survey, points: Floats, spread: float, effort: Effort) -> None:
     """Fill LOG_K, CUMULATIVE and DOUBT. A point that the slow form cannot give has a large doubt."""
     highest, slowest, fastest = 0.0, np.inf, 0.0
     for p in range(points.shape[1]):
@@ -72,9 +72,9 @@ def fill_slow(view: Survey, tails: Tails, points: Floats, spread: float, effort:
     slow = slow_table(assemble(view, layout), highest, slowest, spent * fastest)
     if not slow.count:
         return
-    table, last = slow.table, slow.count - 1
+    table, last, tails = slow.table, slow.count - 1, tails_of(view)
     rule = spread_rule(spread, 0.55) if spread else np.empty((3, 0))
-    sluggish = math.exp(2 * spread)  # the bonds with a low D feel a faster ramp
+    sluggish = math.exp(spread * max(spread, 1.0))  # the bonds with a low D feel a faster ramp
     for p in range(points.shape[1]):
         force, rate = points[FORCE, p], points[RATE, p]
         place = min(force / slow.spacing, last)

@@ -112,15 +112,20 @@ def _advance(
 
 
 @inner
-def _error(work: Floats, row: int, scarcity: Floats, negligible: float) -> Any:
-    """The largest error of any element, relative to the probability in it or beyond it."""
-    worst, beyond = splat(0.0), splat(0.0)
+def _error(work: Floats, row: int, scarcity: Floats, effort: Effort) -> Any:
+    """The largest relative error of any element.
+
+    An element that holds very little of what lies nearer to rupture is excused, but not at once:
+    it may be a deeper well, whose share grows as the rest is lost.
+    """
+    worst, beyond, excuse = splat(0.0), splat(0.0), math.sqrt(effort.tolerance)
     for e in range(len(scarcity) - 1, -1, -1):
-        error = splat(0.0)
+        error, held = splat(0.0), splat(0.0)
         for i in range(ORDER * e, ORDER * (e + 1)):
             error = error + magnitude(node(work, _SOURCE, i))
-            beyond = beyond + magnitude(node(work, row, i))
-        worst = larger(error / (beyond + negligible * scarcity[e]), worst)
+            held = held + magnitude(node(work, row, i))
+        size = fma(beyond, excuse, held + effort.negligible * scarcity[e])
+        worst, beyond = larger(error / size, worst), beyond + held
     return worst
 
 
@@ -135,13 +140,24 @@ def _begin(
     mass = resolve(factors, work, np.intp(_SOURCE), np.intp(_GUESS))
     for n in range(PAST):
         share = math.exp((n + 1 - PAST) * step)
-        combine(work, n, share / mass, np.intp(_SOURCE), splat(1 - share), np.intp(_GUESS))
+        rest = splat((1 - share) / (1 - generator.initial[-1]))
+        combine(work, n, share / mass, np.intp(_SOURCE), rest, np.intp(_GUESS))
 
 
 @inner
 def _early_step(phase: float, effort: Effort) -> float:
     """The step that resolves exp(phase) where the phase is proportional to t."""
     return min(_LONGEST, 1.5 * effort.tolerance ** (1 / 6) / (phase + 2 * phase ** (1 / 3)))
+
+
+@inner
+def _longest_step(force: float, loss: float, spent: float) -> float:
+    """Where bonds are being lost, at ``loss`` per unit of ln t, no step may jump over a change.
+
+    That bounds the rise of the force and the loss in one step, until most of the hazard is spent.
+    """
+    by_force = (2 / force + 0.06) * math.sqrt(math.sqrt(1 + 1e-3 / loss))
+    return min(_LONGEST, min(by_force, 0.8 / loss) * (1 + (3 * spent) ** 4))
 
 
 @inner
@@ -179,7 +195,7 @@ def march(
             hazard = splat(0.0)
         force = t * load(rates, 0)
         _advance(generator.blocks, factors, work, weights, n, force, lead, hazard)
-        errors = _error(work, n % PAST, generator.scarcity, effort.negligible)
+        errors = _error(work, n % PAST, generator.scarcity, effort)
         hazard = flux(work, n % PAST)
         for i in range(WIDTH):
             k, time = lane(hazard, i), lane(t, i)
@@ -204,7 +220,8 @@ def march(
                     continue
             ideal = (effort.tolerance * lane(product, i) / (720 * error + 1e-300)) ** (1 / 12)
             change = min(max(ideal / math.sqrt(step[i]), 0.7), 1.2)
-            step[i] = min(step[i] * change, _LONGEST)
+            longest = _longest_step(lane(force, i), k * time, spent[i] / effort.last_hazard)
+            step[i] = min(step[i] * change, max(longest, 0.7 * step[i]))
         if not running:
             break
     for i in range(WIDTH):
