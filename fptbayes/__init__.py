@@ -32,6 +32,7 @@ _HOMES = {
     "PowerWeight": "inference.reconstruction.weights",
     "ExponentialWeight": "inference.reconstruction.weights",
     "conditioning": "studies.conditioning",
+    "fisher_information": "studies.fisher",
     "read": "data.reading",
     "read_groups": "data.reading",
 }
