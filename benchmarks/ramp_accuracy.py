@@ -46,10 +46,10 @@ def random_case(rng):
 def report(name, errors, cases):
     errors = np.array(errors)
     middle, high, worst = np.nanpercentile(errors, [50, 99, 100])
+    print(f"{name}: {len(errors)} cases, {np.isnan(errors).sum()} NaN")
     print(
-        f"{name}: {len(errors)} cases, {np.isnan(errors).sum()} NaN, median {middle:.1e}, ", end=""
+        f"  median {middle:.1e}, 99% {high:.1e}, worst {worst:.1e} at {cases[np.nanargmax(errors)]}"
     )
-    print(f"99% {high:.1e}, worst {worst:.1e} at {cases[np.nanargmax(errors)]}")
 
 
 def precise(count=300):

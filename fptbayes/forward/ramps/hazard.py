@@ -53,6 +53,19 @@ def _cumulative(table: Floats, n: int, u: float) -> float:
 
 
 @inner
+def _before(table: Floats, tails: Tails, u: float) -> tuple[float, float]:
+    """ln(k t) and the cumulative hazard at u <= 0 in ln t from the first step.
+
+    This is free diffusion, made steeper where the record begins more steeply.
+    """
+    depth = tails.distance**2 / 4 * math.exp(-table[0, LOG_T])
+    extra = max(table[0, _SERIES + 1] - depth - 1 + tails.power, 0.0)
+    deeper = depth * math.expm1(min(-u, 600.0))
+    log_kt = table[0, _SERIES] - deeper + (1 - tails.power + extra) * u
+    return log_kt, math.exp(log_kt) / (depth + deeper + extra + 0.5)
+
+
+@inner
 def tabulate_lane(record: Record, i: int, tails: Tails, table: Floats) -> int:
     """Write the table of one lane; gives its number of rows, which is 0 if the lane failed."""
     first, count = int(record.first[i]), int(record.end[i] - record.first[i])
@@ -76,8 +89,7 @@ def tabulate_lane(record: Record, i: int, tails: Tails, table: Floats) -> int:
         if n:
             table[n, CUMULATIVE] = _cumulative(table, n - 1, table[n, LOG_T] - table[n - 1, LOG_T])
         else:
-            depth = tails.distance**2 / 4 * math.exp(-table[0, LOG_T])
-            table[0, CUMULATIVE] = math.exp(y[0]) / (depth + 0.5)
+            table[0, CUMULATIVE] = _before(table, tails, 0.0)[1]
     return count
 
 
@@ -97,10 +109,8 @@ def hazard_at(table: Floats, tails: Tails, rate: float, log_t: float) -> tuple[f
     if high < 0:
         return np.nan, np.nan
     if log_t < table[0, LOG_T]:
-        u, depth = log_t - table[0, LOG_T], tails.distance**2 / 4 * math.exp(-table[0, LOG_T])
-        deeper = depth * math.expm1(-u)
-        value = table[0, _SERIES] - deeper + (1 - tails.power) * u
-        return value - log_t, math.exp(value) / (depth + deeper + 0.5)
+        log_kt, cumulative = _before(table, tails, log_t - table[0, LOG_T])
+        return log_kt - log_t, cumulative
     if log_t > table[high, LOG_T]:
         log_k, edge = table[high, _SERIES] - table[high, LOG_T], rate * math.exp(table[high, LOG_T])
         log_k, area = beyond(tails, log_k, edge, rate * math.exp(log_t))

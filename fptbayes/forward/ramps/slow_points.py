@@ -57,7 +57,7 @@ def _mixed(rule: Floats, hazard: float) -> tuple[float, float]:
 
 @inner
 def fill_slow(view: Survey, points: Floats, spread: float, effort: Effort) -> None:
-    """Fill LOG_K, CUMULATIVE and DOUBT. A point that the slow form cannot give has a large doubt."""
+    """Fill LOG_K, CUMULATIVE and DOUBT. The doubt is large where the slow form fails."""
     highest, slowest, fastest = 0.0, np.inf, 0.0
     for p in range(points.shape[1]):
         points[DOUBT, p], highest = np.inf, max(highest, points[FORCE, p])

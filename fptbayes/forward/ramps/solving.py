@@ -20,7 +20,7 @@ _STRONGEST = 1e5  # force; no elements are laid out beyond it
 
 @inner
 def _elements(view: Survey, force: float, time: float, effort: Effort) -> Floats:
-    """A layout for forces up to ``force`` and times from ``time`` on; empty if it costs too much."""
+    """A layout for forces up to ``force`` and times from ``time`` on; empty if too costly."""
     finest = effort.resolution * math.sqrt(time * least_diffusivity(view))
     # A background brings many narrow panels of its own.
     afforded = effort.elements + (view.cells.shape[1] - WIDTH) // view.per_panel

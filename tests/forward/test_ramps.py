@@ -1,0 +1,212 @@
+import json
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import integrate, sparse, special, stats
+
+import fptbayes as fb
+from fptbayes.forward.functions import log_law
+from fptbayes.forward.medium import Loads
+from fptbayes.forward.quantiles import quantiles
+from fptbayes.forward.ramps import RampCurves, batch
+from fptbayes.model.parameters import Parameters
+
+REFERENCE = json.loads((Path(__file__).parents[1] / "reference/forward.json").read_text())["ramps"]
+BOND = fb.Landscape([-15.0, 0.0, 6.0])
+TWO_WELLS = fb.Landscape([-8.0, 1.0, -6.0, 0.0, -30.0])
+UNEVEN = fb.Landscape(
+    [-5.0, 1.0, 2.0], background=lambda x: np.cos(7 * x), diffusivity=lambda x: 1 + x * x
+)
+LEVELS = np.array([0.003, 0.1, 0.5, 0.9, 0.997])
+CASES = {
+    "barrier": (BOND, fb.Condition(loading_rate=3.0, force=2.0, theta=1.1)),
+    "fast": (BOND, fb.Condition(loading_rate=3000.0, start=0.2)),
+    "beyond the top": (BOND, fb.Condition(loading_rate=1.0, start=0.9, stiffness=-2.0)),
+    "two wells": (TWO_WELLS, fb.Condition(loading_rate=0.05)),
+    "background and D(x)": (UNEVEN, fb.Condition(loading_rate=20.0, start=0.4)),
+    "equilibrium": (fb.Landscape([-4.0]), fb.Condition(loading_rate=8.0, equilibrium=True)),
+}
+
+
+def finite_volumes(bond, c, t, cells):
+    """(density, survival) from a Scharfetter-Gummel scheme on equal cells."""
+    x, h = np.linspace(0, 1, cells + 1), 1 / cells
+    phi = c.theta * (bond.potential(x) - c.force * x - c.stiffness * x * x / 2)
+    conductance = (bond.diffusivity(x[1:] - h / 2) if bond.diffusivity else 1.0) / h
+    width = np.append(h / 2, np.full(cells - 1, h))
+
+    def hops(time):
+        rise = np.diff(phi) - c.theta * c.loading_rate * time * h
+        right, left = conductance / special.exprel(rise), conductance / special.exprel(-rise)
+        return right / width, left[:-1] / width[1:]
+
+    def matrix(time, _):
+        right, left = hops(time)
+        return sparse.diags([right[:-1], -right - np.append(0, left), left], [-1, 0, 1]).tocsc()
+
+    def change(time, q):
+        right, left = hops(time)
+        return -np.diff(right * q - np.append(left * q[1:], 0), prepend=0)
+
+    if c.equilibrium:  # for a barrier whose top is at 1
+        first = width * np.exp(-phi[:-1]) / integrate.trapezoid(np.exp(-phi), x)
+    else:
+        first = np.eye(cells)[round(c.start * cells)]
+    q = integrate.solve_ivp(
+        change, (0, t[-1]), first, "BDF", t, jac=matrix, rtol=1e-8, atol=1e-12
+    ).y
+    return np.array([[hops(time)[0][-1] for time in t] * q[-1], q.sum(axis=0)])
+
+
+def curves(bond, conditions, t, **options):
+    log_f, log_s = RampCurves(Loads.of(conditions), t)(Parameters.of(bond, **options))
+    return log_f[0], log_s[0]
+
+
+@pytest.mark.parametrize("case", REFERENCE)
+def test_reference_survival(case):
+    found = fb.survival(
+        fb.Landscape(case["coefficients"]), fb.Condition(**case["condition"]), case["t"]
+    )
+    assert found == pytest.approx(case["survival"], abs=3e-7)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_against_finite_volumes(name):
+    bond, c = CASES[name]
+    t = quantiles(bond, c, LEVELS[1:4])
+    density, survival = (4 * finite_volumes(bond, c, t, 800) - finite_volumes(bond, c, t, 400)) / 3
+    assert fb.density(bond, c, t) == pytest.approx(density, rel=5e-5)
+    assert fb.survival(bond, c, t) == pytest.approx(survival, abs=1e-5)
+    assert 1 - survival == pytest.approx(LEVELS[1:4], abs=1e-5)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_vanishing_ramp_is_a_constant_force(name):
+    bond, c = CASES[name]
+    held = replace(c, loading_rate=0.0)
+    t = np.geomspace(1e-4, 20 * fb.mean_time(bond, held), 40)
+    found = log_law(bond, replace(c, loading_rate=1e-10 / t[-1]), t)
+    assert np.array(found) == pytest.approx(np.array(log_law(bond, held, t)), abs=2e-5)
+
+
+def test_tiny_rates_keep_their_digits():
+    bond, rate = fb.Landscape([-45.0, 0.0, 15.0]), 1e-15
+    force = np.linspace(0, 12, 601)
+    k = np.array([1 / fb.mean_time(bond, fb.Condition(force=f)) for f in force])
+    hazard = integrate.cumulative_simpson(k, x=force) / rate
+    assert k[0] < 1e-16 and hazard[-1] > 5
+    c, t = fb.Condition(loading_rate=rate), force[1:] / rate
+    assert fb.log_density(bond, c, t) == pytest.approx(np.log(k[1:]) - hazard, rel=2e-7, abs=2e-6)
+    assert curves(bond, [c] * len(t), t)[1] == pytest.approx(-hazard, rel=1e-3)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_density_integrates_to_the_loss_and_the_moments(name):
+    bond, c = CASES[name]
+    log_t = np.linspace(-32, np.log(2 * quantiles(bond, c, 1 - 1e-12)), 20_001)
+    t = np.exp(log_t)
+    density, survival = np.exp(log_law(bond, c, t))
+    assert (np.diff(survival) <= 0).all()
+    lost = integrate.cumulative_simpson(density * t, x=log_t)
+    assert np.abs(1 - survival[1:] - lost).max() < 1e-6
+    expected = [1.0, *(integrate.simpson(k * t**k * survival, x=log_t) for k in (1, 2))]
+    assert fb.moments(bond, c, [0, 1, 2]) == pytest.approx(expected, rel=1e-6)
+    assert fb.mean_time(bond, c) == pytest.approx(expected[1], rel=1e-6)
+
+
+@pytest.mark.parametrize("rate", [1e-15, 1.0, 1e4])
+def test_both_tails_are_finite(rate):
+    log_f, log_s = log_law(BOND, fb.Condition(loading_rate=rate), np.geomspace(1e-30, 1e60, 400))
+    assert np.isfinite(log_f).all() and (np.diff(log_s) <= 0).all()
+    assert log_f[0] < -1e20 and log_f[-1] < -1e20
+
+
+def test_against_the_stepping_simulator():
+    bond, c = fb.Landscape([-4.0, 1.0, 2.0]), fb.Condition(start=0.2, loading_rate=60.0)
+    times = fb.simulate(bond, [c], events=20_000, seed=1, method="euler").times
+    assert stats.kstest(times, lambda t: 1 - fb.survival(bond, c, t)).pvalue > 1e-3
+
+
+def test_what_does_not_apply_says_so():
+    with pytest.raises(fb.InputError, match="does not apply to a ramp"):
+        fb.laplace(BOND, fb.Condition(loading_rate=1.0), 1.0)
+    with pytest.raises(fb.InputError, match="too steep"):
+        fb.density(fb.Landscape([-1e5]), fb.Condition(loading_rate=1.0), 1.0)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_curves_match_the_precise_solver(name):
+    bond, c = CASES[name]
+    each = [replace(c, loading_rate=c.loading_rate * factor) for factor in (1, 0.1, 1e-3, 1e-6)]
+    t = [quantiles(bond, k, LEVELS) for k in each]
+    exact = np.hstack([log_law(bond, k, times) for k, times in zip(each, t, strict=True)])
+    found = curves(bond, [k for k in each for _ in LEVELS], np.concatenate(t))
+    assert np.array(found) == pytest.approx(exact, abs=2e-3)
+
+
+def test_only_fast_loading_is_stepped(monkeypatch):
+    stepped, step = [], batch.step_kernel
+    monkeypatch.setattr(batch, "step_kernel", lambda *a: stepped.append(a) or step(*a))
+    for rate, count in (0.05, 0), (50.0, 1):
+        c = fb.Condition(loading_rate=rate)
+        curves(BOND, [c] * len(LEVELS), quantiles(BOND, c, LEVELS))
+        assert len(stepped) == count
+
+
+def test_the_switch_leaves_no_jump():
+    """D takes one event from slow loading to fast; a jump would show in the differences."""
+    size = 800
+    members = Parameters(
+        np.tile(BOND.coefficients, (size, 1)), np.ones(size), np.geomspace(100, 2, size)
+    )
+    law = RampCurves(Loads.of([fb.Condition(loading_rate=80.0)]), np.array([0.8]))
+    assert np.abs(np.diff(law(members)[0][:, 0], 4)).max() < 1e-4
+
+
+@pytest.mark.parametrize("speed", [1.0, 1e6])
+@pytest.mark.parametrize("offsets", [0.0, 5.0])
+def test_every_event_has_its_own_condition(speed, offsets):
+    rng, scales = np.random.default_rng(1), fb.Scales(length=1.2, diffusivity=1e4)
+    each = [
+        fb.Condition(loading_rate=speed * 30**u, theta=1 + 0.01 * v, force=offsets * w)
+        for u, v, w in rng.random((60, 3))
+    ]
+    t, exact = np.empty(60), []
+    for i, c in enumerate(each):
+        reduced, unit = scales.reduce(c)
+        t[i] = quantiles(BOND, reduced, rng.uniform(0.01, 0.99)) * unit
+        if i < 10:
+            exact.append(fb.log_density(BOND, reduced, t[i] / unit) - np.log(unit))
+    assert curves(BOND, each, t, scales=scales)[0][:10] == pytest.approx(exact, abs=2e-3)
+
+
+@pytest.mark.parametrize(("rate", "spread"), [(1e-3, 0.8), (30.0, 0.1), (30.0, 0.7)])
+def test_a_spread_mixes_values_of_d(rate, spread):
+    c = fb.Condition(loading_rate=rate)
+    t, z = quantiles(BOND, c, LEVELS), np.arange(-5, 5.6, 0.5)
+    total = np.zeros((2, len(t)))
+    for factor, weight in zip(np.exp(spread * z), 0.5 * stats.norm.pdf(z), strict=True):
+        law = np.exp(log_law(BOND, replace(c, loading_rate=rate / factor), t * factor))
+        total += weight * law * [[factor], [1]]
+    found = curves(BOND, [c] * len(t), t, spread=spread)
+    assert np.array(found) == pytest.approx(np.log(total), abs=1e-3)
+
+
+def test_wild_members_hold_no_spurious_probability():
+    rng, size = np.random.default_rng(2), 60
+    a = rng.uniform(-1, 1, (size, 5)) * rng.choice([10, 100], (size, 1))
+    members = Parameters(a, 10 ** rng.uniform(-1, 1.7, size), 10 ** rng.uniform(0, 10, size))
+    members.coefficients[0, 0], members.length[1], members.diffusivity[2] = np.nan, np.inf, 0.0
+    log_t = np.linspace(-25, 2, 2000)
+    law = RampCurves(Loads.of([fb.Condition(loading_rate=10.0)] * 2000), np.exp(log_t))
+    with ThreadPoolExecutor(2) as pool:
+        (log_f, log_s), again = pool.map(law, [members, members])
+    np.testing.assert_array_equal(log_f, again[0])
+    solved = ~np.isnan(log_f).any(axis=1)
+    assert not solved[:3].any() and solved.sum() > size / 2
+    mass = integrate.trapezoid(np.exp(log_f[solved] + log_t), log_t)
+    assert mass == pytest.approx(-np.diff(np.exp(log_s[solved][:, [0, -1]]))[:, 0], abs=3e-3)
