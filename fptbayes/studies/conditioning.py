@@ -104,6 +104,27 @@ def conditioning(
     return replace(found, error=error)
 
 
+def objective_values(
+    truth: Landscape,
+    conditions: Design,
+    coefficients: ArrayLike,
+    weight: Weights = 1.0,
+    *,
+    objective: str = "laplace",
+) -> Floats:
+    """The paper's Π against the perfect data of ``truth``, for coefficients along the last axis."""
+    data, points = exact_transforms(truth, conditions), as_floats("coefficients", coefficients)
+    check_choice("objective", objective, DOMAINS[1:])
+    points = np.atleast_1d(points)
+    like = Landscape(
+        np.zeros(points.shape[-1]), background=data.background, diffusivity=data.diffusivity
+    )
+    family = Family(like, data.conditions)
+    rules = rules_for(data, objective, as_weights(weight, len(data.conditions)))
+    costs = paper_objective(data, family, objective, rules).cost(points.reshape(-1, family.n))
+    return costs.reshape(points.shape[:-1])[()]
+
+
 @dataclass(frozen=True, eq=False)
 class Scan:
     """``eigenvalues`` has shape (weights, amplitudes, starts, n), ascending along the last axis."""
@@ -147,7 +168,7 @@ def scan(
     found = np.empty((len(weights), len(sizes), len(x), landscape.n))
     for i, j, k in np.ndindex(found.shape[:3]):
         scaled = landscape.with_coefficients(landscape.coefficients * sizes[j] / (norm or 1.0))
-        design = [replace(first, start=x[k]), *rest]
+        design = [replace(first, start=float(x[k])), *rest]
         found[i, j, k] = conditioning(scaled, design, weights[i]).eigenvalues
     return Scan(x, sizes, found)
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from fptbayes.arrays import Floats, Ints, as_floats, split_by
 from fptbayes.data.dataset import Dataset
 from fptbayes.errors import InputError, check_count, check_finite
-from fptbayes.inference.reconstruction.verdict import mirror_of, warning
+from fptbayes.inference.reconstruction.verdict import merged, mirror_of, warning
 
 if TYPE_CHECKING:
     from fptbayes.inference.reconstruction.result import Reconstruction
@@ -95,7 +95,7 @@ def resample_fit(
     if failed := int((~settled).sum()):
         text = f"{failed} of {replicates} refits did not converge; they are in the intervals."
         warnings.append(warning("not_converged", text))
-    return Bootstrap(fit, samples, level, int(flipped.sum()), failed, warnings)
+    return Bootstrap(fit, samples, level, int(flipped.sum()), failed, merged(warnings))
 
 
 def _strata(data: Dataset) -> list[Ints]:

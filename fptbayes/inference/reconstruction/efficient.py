@@ -41,6 +41,7 @@ def fit_likelihood(problem: Problem, n: int, n_diffusivity: int, starts: int) ->
     rivals = [o.values for o in optima[1:] if o.cost < best.cost + _RIVAL]
     warnings = [] if best.remaining < SETTLED else [verdict.unsettled()]
     warnings += verdict.rival_warnings(optima[0].values, rivals, n)
+    warnings += verdict.symmetry_warnings(problem.data, optima[0].landscape)
     warnings += _unconstrained(target, best.point, tangent)
     warnings += _confounding(target, optima[0].values) + _misfit(target, best.point)
     kind = "the posterior mode" if found.target.prior_weight == 1 else "maximum likelihood"
@@ -51,7 +52,7 @@ def fit_likelihood(problem: Problem, n: int, n_diffusivity: int, starts: int) ->
         costs=best.costs,
         covariance=covariance,
         objective=f"{kind} on the {problem.likelihood_name} ({problem.likelihood_reason})",
-        warnings=warnings,
+        warnings=verdict.merged(warnings),
         likelihood=problem.likelihood_name,
         log_likelihood=target.log_likelihood(best.point),
         data=problem.data,

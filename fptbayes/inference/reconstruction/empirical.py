@@ -56,7 +56,8 @@ class Sample:
         """The quadrature for these events."""
         if domain == "laplace":
             return transform_rule(self.log_transform, self.condition.start, weight)
-        return time_rule(self._outline, self.times @ self.shares, self.condition.start, weight)
+        mean = float(self.times @ self.shares)
+        return time_rule(self._outline, mean, self.condition.start, weight)
 
     def features(self, domain: str, rule: Rule) -> Floats:
         """(times, nodes), whose mean over the events estimates the curve at the nodes.

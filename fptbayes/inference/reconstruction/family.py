@@ -50,7 +50,7 @@ class Family:
     def valid(self, z: Floats) -> Floats:
         """Which points can be handed to the solver."""
         gentle = (abs(z[:, self.n :]) < MAX_LOG_DIFFUSIVITY).all(axis=1)
-        return gentle & (abs(z) < 1e4).all(axis=1)
+        return np.logical_and(gentle, (abs(z) < 1e4).all(axis=1))
 
     def log_transform(self, z: Floats, k: int, s: Floats) -> Floats:
         """ln w as (batch, s)."""

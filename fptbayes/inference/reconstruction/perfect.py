@@ -46,7 +46,7 @@ def relative_objective(data: ExactTransforms, family: Family) -> Squares:
         slowest = 0.1 / mean_of(curve)
         highest = reach(curve, _DEPTH - curve(np.ones(1))[0])
         knee = max(min(0.3, highest / 1e3), slowest)  # one slow mode needs only a few s
-        below = np.geomspace(slowest, knee, 5)[:-1] if knee > 2 * slowest else []
+        below = np.geomspace(slowest, knee, 5)[: 4 if knee > 2 * slowest else 0]
         nodes.append(np.append(below, np.geomspace(knee, highest, max(28, 2 * family.size))))
         values.append(curve(nodes[-1]))
     return Squares(family, "relative", nodes, [(1 + abs(v)) ** -2.0 for v in values], values)

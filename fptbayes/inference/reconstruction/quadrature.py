@@ -123,8 +123,8 @@ def _adapt(
         v, dv = _gauss(edges[:-1], edges[1:])
         return (probes(v.ravel()).reshape(-1, *v.shape) * weight(v) * dv).sum(axis=2)
 
-    span = np.log([lowest, highest])
-    edges = np.linspace(*span, 2 + int(np.ptp(span) / width))
+    low, high = np.log([lowest, highest])
+    edges = np.linspace(low, high, 2 + int((high - low) / width))
     while len(edges) < _MAX_PANELS:
         middles = (edges[:-1] + edges[1:]) / 2
         halves = integrals(np.sort(np.concatenate([edges, middles])))

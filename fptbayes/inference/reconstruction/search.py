@@ -13,7 +13,7 @@ from fptbayes.inference.reconstruction.paper_optimiser import paper_newton
 from fptbayes.inference.reconstruction.result import Optimum, Reconstruction, names_of
 from fptbayes.inference.reconstruction.squares import Squares
 from fptbayes.inference.reconstruction.valleys import descend
-from fptbayes.inference.reconstruction.verdict import mirror_of, warning
+from fptbayes.inference.reconstruction.verdict import merged, mirror_of, warning
 from fptbayes.model.units import Scales
 
 OPTIMISERS = ("newton", "paper")
@@ -99,6 +99,7 @@ class Search:
             history=runs[0].points,
             costs=runs[0].costs,
             objective=_NAMES[objective.domain] + by,
+            warnings=merged(facts.pop("warnings")),
             **facts,
         )
 

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from fptbayes.arrays import Floats
+from fptbayes.data.dataset import Dataset
 from fptbayes.inference.reconstruction.squares import Squares
 from fptbayes.model.basis import mirror_signs
+from fptbayes.model.landscape import Landscape
 
 LOOSE_DIFFUSIVITY = 0.1  # an sd of ln D(x) that leaves its shape open by 20% either way
 
@@ -68,14 +70,30 @@ def rival_warnings(best: Floats, rivals: Sequence[Floats], n: int) -> list[dict[
         )
     ]
     if (np.linalg.norm(others * mirror_signs(n) - a, axis=1) < gaps / 2).any():
-        found.append(
-            warning(
-                "mirror_ambiguous",
-                "The drifts U(x) and U(1 - x) fit about equally well, and one of the two is "
-                "reported. An interior start, a stiffness or a fast ramp tells them apart.",
-            )
-        )
+        found.append(_mirrored())
     return found
+
+
+def symmetry_warnings(data: Dataset, best: Landscape) -> list[dict[str, str]]:
+    """From the wall under constant forces twins tie exactly, even if the fit lies between them."""
+    broken = data.equilibrium or data.start.any() or data.stiffness.any() or data.loading_rate.any()
+    return [] if broken or best.n == 1 or best.background or best.diffusivity else [_mirrored()]
+
+
+def _mirrored() -> dict[str, str]:
+    return warning(
+        "mirror_ambiguous",
+        "The drifts U(x) and U(1 - x) fit about equally well, and one of the two is reported. "
+        "An interior start, a stiffness or a fast ramp tells them apart.",
+    )
+
+
+def merged(warnings: list[dict[str, str]]) -> list[dict[str, str]]:
+    """One entry for each code."""
+    messages: dict[str, dict[str, None]] = {}
+    for entry in warnings:
+        messages.setdefault(entry["code"], {})[entry["message"]] = None
+    return [warning(code, " ".join(texts)) for code, texts in messages.items()]
 
 
 def confounded(detail: str) -> dict[str, str]:

@@ -52,6 +52,7 @@ def fit_weighted(
     warnings = [] if _settled(objective, best, errors) else [verdict.unsettled()]
     rivals = _rivals(objective, runs, noise)
     warnings += verdict.rival_warnings(best.point, [run.point for run in rivals], family.n)
+    warnings += verdict.symmetry_warnings(data, family.landscape(best.point))
     prior_scale = Prior().for_units(data.reduced).centre_and_width(1, ())[1][0]
     if verdict.widest(covariance[: family.n, : family.n]) > prior_scale:
         warnings.append(verdict.undetermined())

@@ -1,0 +1,1 @@
+"""The figures and the claims of the paper, for paper_figures.py."""
