@@ -6,7 +6,6 @@ far into the early tail, and the midpoint rule converges geometrically. One para
 window of times.
 """
 
-import cmath
 import math
 from typing import NamedTuple
 
@@ -129,31 +128,52 @@ def _integrand(mesh: Mesh, path: Parabola, mass: float) -> tuple[Floats, Floats,
 
 
 @inner
+def _sums(weights: Floats, sizes: Floats, work: Floats) -> None:
+    """The rule at four times, whose first exp(s t) is in ``work`` and whose sums replace it.
+
+    exp(s t) at each further node follows from two multiplications.
+    """
+    real, imag, gauss = load(work, 0), load(work, WIDTH), load(work, 2 * WIDTH)
+    turn_real, turn_imag = real * real - imag * imag, 2.0 * real * imag
+    squeeze = gauss * gauss
+    squeeze = squeeze * squeeze
+    fade = squeeze = squeeze * squeeze
+    density = cdf = size = last = splat(0.0)
+    for k in range(len(sizes)):
+        density = fma(gauss, real * weights[0, k].real - imag * weights[0, k].imag, density)
+        cdf = fma(gauss, real * weights[1, k].real - imag * weights[1, k].imag, cdf)
+        last = gauss * sizes[k]
+        size = size + last
+        real, imag = real * turn_real - imag * turn_imag, fma(real, turn_imag, imag * turn_real)
+        gauss, fade = gauss * fade, fade * squeeze
+    store(work, 0, density)
+    store(work, WIDTH, cdf)
+    store(work, 2 * WIDTH, size)
+    store(work, 3 * WIDTH, last)
+
+
+@inner
 def invert(
     mesh: Mesh, path: Parabola, distance: float, mass: float, t: Floats, end: int, out: Floats
 ) -> None:
     """For ``t[:end]`` in the window, put (ln f, ln S, error) in ``out`` if the error is lower."""
     weights, sizes, log_scale = _integrand(mesh, path, mass)
-    mu, step = path.mu, path.step
+    mu, step, pole = path.mu, path.step, math.sqrt(path.shift)
     # The pole of w / s at 0 may lie on either side of the parabola; this is its exact share.
-    side = 2 * math.pi * (mu - math.sqrt(path.shift)) / step
+    side = 2 * math.pi * (mu - pole) / step
     shares = 1 / (1 + math.exp(-side)), 1 / (1 + math.exp(side))
+    work = np.empty((4, WIDTH))
     for i in range(end - 1, -1, -1):
-        time = t[i]
+        time, k = t[i], (end - 1 - i) % WIDTH
         if time < path.shortest:
             break
-        # exp(s t) at successive nodes follows from two multiplications.
-        turn = cmath.rect(1.0, mu * time * step)
-        fade = gauss = math.exp(-time * step * step / 4)
-        squeeze = fade**8
-        wave, turn, fade = turn, turn * turn, squeeze
-        density = cdf = size = last = 0.0
-        for k in range(path.nodes):
-            density += gauss * (wave.real * weights[0, k].real - wave.imag * weights[0, k].imag)
-            cdf += gauss * (wave.real * weights[1, k].real - wave.imag * weights[1, k].imag)
-            last = gauss * sizes[k]
-            size += last
-            wave, gauss, fade = wave * turn, gauss * fade, fade * squeeze
+        if k == 0:
+            for j in range(WIDTH):
+                angle = max(t[max(i - j, 0)], path.shortest) * step
+                work[0, j], work[1, j] = math.cos(mu * angle), math.sin(mu * angle)
+                work[2, j] = math.exp(-angle * step / 4)
+            _sums(weights, sizes, work)
+        density, cdf, size, last = work[0, k], work[1, k], work[2, k], work[3, k]
         expected = time * (mu - distance / (2 * time)) ** 2
         doubt = size * (math.exp(-path.digits - expected) + 1e-15) + last / 4
         exponent = log_scale + (mu * mu - path.shift) * time
@@ -161,7 +181,7 @@ def invert(
         if error <= out[2, i]:
             cdf *= math.exp(exponent)
             # A pole beyond the saddle of the nearest image takes no part in the rule's error.
-            beyond = 2 * time * math.sqrt(path.shift) > distance + 2 * math.pi / step
+            beyond = 2 * time * pole > distance + 2 * math.pi / step
             inside, outside = (0.0, 1.0) if beyond else shares
             out[0, i], out[2, i] = exponent + math.log(max(density, doubt)), error
             if cdf + outside < 0.5:

@@ -32,14 +32,19 @@ def _gauss() -> tuple[Floats, Floats]:
 
 NODES, INTEGRALS = _gauss()
 
+# Less half the total, the integrals are antisymmetric about the middle of the element. Acting on
+# sums and differences of mirrored nodes therefore takes half the multiplications.
+_CENTRED = INTEGRALS[:4] - INTEGRALS[ORDER] / 2
+_ON_SUMS = np.vstack([(_CENTRED + _CENTRED[:, ::-1]) / 2, INTEGRALS[ORDER]])[:, :4].copy()
+_ON_DIFFERENCES = ((_CENTRED - _CENTRED[:, ::-1]) / 2)[:, :4].copy()
+
 # Rows of Mesh.layout; the last column of LEFT closes the last element.
 LEFT, PANEL, HALF_RISE = range(3)
 
 # Blocks of the scratch array, each with ORDER x WIDTH numbers.
 _BLOCK = ORDER * WIDTH
-_MASS, _RESISTANCE, _TILT_MASS, _TILT_RESISTANCE, _VALUE, _TANGENT, _INTEGRAND = range(
-    0, 7 * _BLOCK, _BLOCK
-)
+_MASS, _RESISTANCE, _TILT_MASS, _TILT_RESISTANCE = range(0, 4 * _BLOCK, _BLOCK)
+_VALUE, _TANGENT, _CHANGE = range(4 * _BLOCK, 9 * _BLOCK, 2 * _BLOCK)  # two chains, two chains, one
 
 
 class Mesh(NamedTuple):
@@ -123,38 +128,61 @@ def _exp(x: Any) -> Any:
 
 
 @inlined
-def _integrate(scratch: Floats, target: int) -> Any:
-    """Integrate the integrand block to every node, into ``target``, and across the element."""
-    total = splat(0.0)
-    for i in range(ORDER + 1):
-        total = load(scratch, _INTEGRAND) * INTEGRALS[i, 0]
-        for j in range(1, ORDER):
-            total = fma(load(scratch, _INTEGRAND + WIDTH * j), INTEGRALS[i, j], total)
-        if i < ORDER:
-            store(scratch, target + WIDTH * i, total)
+def _pair(scratch: Floats, source: int, weight: int, j: int) -> Any:
+    """The sum and the difference of the integrand at node j and at its mirror image."""
+    near, far = WIDTH * j, WIDTH * (ORDER - 1 - j)
+    left = load(scratch, source + near) * load(scratch, weight + near)
+    right = load(scratch, source + far) * load(scratch, weight + far)
+    return left + right, left - right
+
+
+@inlined
+def _dot(matrix: Floats, i: int, a: Any, b: Any, c: Any, d: Any) -> Any:
+    return fma(a, matrix[i, 0], b * matrix[i, 1]) + fma(c, matrix[i, 2], d * matrix[i, 3])
+
+
+@inlined
+def _integrate(scratch: Floats, source: int, weight: int, target: int) -> Any:
+    """Integrate source * weight to every node, into ``target``, and across the element."""
+    zero = np.intp(0)  # a literal would be compiled for separately
+    s0, d0 = _pair(scratch, source, weight, zero)
+    s1, d1 = _pair(scratch, source, weight, zero + 1)
+    s2, d2 = _pair(scratch, source, weight, zero + 2)
+    s3, d3 = _pair(scratch, source, weight, zero + 3)
+    total = _dot(_ON_SUMS, zero + 4, s0, s1, s2, s3)
+    for i in range(4):
+        odd = _dot(_ON_SUMS, i, s0, s1, s2, s3)
+        even = fma(total, 0.5, _dot(_ON_DIFFERENCES, i, d0, d1, d2, d3))
+        store(scratch, target + WIDTH * i, even + odd)
+        store(scratch, target + WIDTH * (ORDER - 1 - i), even - odd)
     return total
 
 
 @inner
-def _iterate(scratch: Floats, steps: int, first: int, tangent: bool, ends: Floats) -> None:
-    """Integrate 1 against mass and resistance in turn; keep each end value, or its derivative."""
-    for j in range(0, _BLOCK, WIDTH):
+def _iterate(scratch: Floats, terms: int, tangent: bool, ends: Floats) -> None:
+    """Integrate 1 against mass and resistance in turn; keep each end value, or its derivative.
+
+    One chain begins with the mass and one with the resistance. They alternate so that the
+    processor can overlap them.
+    """
+    for j in range(0, 2 * _BLOCK, WIDTH):
         store(scratch, _VALUE + j, splat(1.0))
         store(scratch, _TANGENT + j, splat(0.0))
-    for step in range(steps):
-        weight = _RESISTANCE if (step + first) % 2 else _MASS
-        place = (2 * (step + 1) + first) * WIDTH
-        if tangent:
-            for j in range(0, _BLOCK, WIDTH):
-                tilt = load(scratch, weight + _TILT_MASS + j)
-                change = fma(tilt, load(scratch, _VALUE + j), load(scratch, _TANGENT + j))
-                store(scratch, _INTEGRAND + j, change * load(scratch, weight + j))
-            store(ends, place, _integrate(scratch, _TANGENT))
-        for j in range(0, _BLOCK, WIDTH):
-            store(scratch, _INTEGRAND + j, load(scratch, _VALUE + j) * load(scratch, weight + j))
-        end = _integrate(scratch, _VALUE)
-        if not tangent:
-            store(ends, place, end)
+    for chain in range(2):
+        store(ends, chain * WIDTH, splat(0.0 if tangent else 1.0))
+    for step in range(2 * terms - 1):
+        for chain in range(2):
+            weight = _MASS + (step + chain) % 2 * _BLOCK
+            value, slope = _VALUE + chain * _BLOCK, _TANGENT + chain * _BLOCK
+            place = (2 * (step + 1) + chain) * WIDTH
+            if tangent:
+                for j in range(0, _BLOCK, WIDTH):
+                    change = load(scratch, weight + _TILT_MASS + j) * load(scratch, value + j)
+                    store(scratch, _CHANGE + j, change + load(scratch, slope + j))
+                store(ends, place, _integrate(scratch, np.intp(_CHANGE), weight, slope))
+            end = _integrate(scratch, value, weight, value)
+            if not tangent:
+                store(ends, place, end)
 
 
 @inner
@@ -164,7 +192,7 @@ def tabulate(
     """The table of a Mesh or, given series for a change in Φ and ln D, its exact derivative."""
     count, tangent = layout.shape[1] - 1, d_phi.shape[0] > 0
     table = np.empty((count, terms, 4))
-    scratch = np.empty(7 * _BLOCK)
+    scratch = np.empty(_CHANGE + _BLOCK)
     ends = np.empty((2 * terms + 1, 2, WIDTH))
     first = 0
     while first < count:
@@ -194,9 +222,7 @@ def tabulate(
                 tilt = chebyshev(d_phi, panel, at)
                 store(scratch, _TILT_MASS + slot, 0.0 - tilt)
                 store(scratch, _TILT_RESISTANCE + slot, tilt - chebyshev(d_log_d, panel, at))
-        for chain in range(2):
-            store(ends, chain * WIDTH, splat(0.0 if tangent else 1.0))
-            _iterate(scratch, 2 * terms - 2 + chain, chain, tangent, ends)
+        _iterate(scratch, terms, tangent, ends)
         growth = _exp(half_rise)
         for k in range(size):
             e, up = first + k, lane(growth, k)

@@ -23,17 +23,19 @@ class Accuracy(NamedTuple):
 
     A density is accepted when its relative error is below ``relative``, or its error per unit of
     ln t is below ``absolute``. The asymptotic form takes over ``depth`` e-folds down the tail.
+    An early tail whose whole probability is below ``discarded`` is taken as empty.
     """
 
     relative: float
     absolute: float
     span: float
     depth: float
+    discarded: float = 0.0
 
 
 PRECISE = Accuracy(3e-9, 0.0, 3.0, 4000.0)
 LIKELIHOOD = Accuracy(1e-6, 1e-18, 4.6, 60.0)
-SMOOTHED = Accuracy(1e-5, 1e-9, 4.6, 60.0)  # under a spread, which swamps both tails
+SMOOTHED = Accuracy(1e-4, 1e-8, 5.5, 60.0, 1e-7)  # under a spread, which swamps both tails
 
 _FIRST_CEILING = 200.0  # above this rate a parabola is cheaper than more modes
 _LAST_CEILING = 3e5
@@ -41,16 +43,16 @@ _LAST_CEILING = 3e5
 
 @inner
 def _modes(
-    view: Survey, ceiling: float, span: float, t: Floats, end: int, out: Floats
+    view: Survey, ceiling: float, span: float, slack: float, t: Floats, end: int, out: Floats
 ) -> tuple[Mesh, float, float, float]:
     """Sum the modes up to about ``ceiling``; gives the mesh, well mass, slowest rate and reach."""
     while True:
         mesh = build_mesh(view, view.wall, math.sqrt(ceiling), span)
         top = min(ceiling, countable(mesh))
         mass = well_mass(mesh) if view.equilibrium else 0.0
-        modes, bound = find_modes(mesh, top, mass)
+        modes, bound = find_modes(mesh, top, mass, slack)
         if modes.shape[1] and top > modes[0, 0] + min(1 / t[end - 1], 1.0):
-            sum_modes(modes, bound, top, mesh.log_gauge, t, end, out)
+            sum_modes(modes, bound, top, mesh.log_gauge, slack, t, end, out)
             return mesh, mass, modes[0, 0], top
         if ceiling > 1e10:
             return mesh, mass, np.nan, top
@@ -76,8 +78,9 @@ def row_law(view: Survey, accuracy: Accuracy, t: Floats, out: Floats) -> None:
     for i in range(len(t)):
         out[0, i], out[1, i], out[2, i] = np.nan, np.nan, np.inf
     digits, span = 3.0 - math.log(accuracy.relative), accuracy.span
+    slack = max(1e-13, accuracy.relative**1.5)
     ceiling = min(_FIRST_CEILING, (digits + 12) / t[0])
-    mesh, mass, slowest, reach = _modes(view, ceiling, span, t, len(t), out)
+    mesh, mass, slowest, reach = _modes(view, ceiling, span, slack, t, len(t), out)
     if not slowest > 0:
         return
     end = _unsettled(accuracy, t, len(t), out)
@@ -86,10 +89,14 @@ def row_law(view: Survey, accuracy: Accuracy, t: Floats, out: Floats) -> None:
     attempt = 0  # at the longest unsettled time: parabola, modes, finer parabola, more modes
     while end and t[end - 1] >= shallowest:
         time = t[end - 1]
+        if end < len(t) and -out[1, end] < accuracy.discarded and out[2, end] < 0.1:
+            for i in range(end):
+                out[0, i], out[1, i], out[2, i] = -np.inf, 0.0, 0.0
+            return
         if attempt % 2:
             needed = 1.5 * slowest + attempt**2 * 3 * (digits + 12) / time
             if reach < needed / 2 and needed < _LAST_CEILING:
-                reach = _modes(view, needed, min(span, 3.0), t, end, out)[3]
+                reach = _modes(view, needed, min(span, 3.0), 1e-13, t, end, out)[3]
         else:
             # Near the absorbing edge the density is a small difference of two images.
             extra = 0.0 if view.equilibrium else math.log1p(math.sqrt(time) / view.distance)

@@ -48,7 +48,7 @@ def shoot(mesh: Mesh, rate: float, trace: Floats) -> tuple[int, float, float]:
 
 @inner
 def _root(
-    mesh: Mesh, below: int, low: float, high: float, guess: float, trace: Floats
+    mesh: Mesh, below: int, low: float, high: float, guess: float, slack: float, trace: Floats
 ) -> tuple[float, float]:
     """The rate with ``below`` rates under it, and dY(1)/ds there; ``trace`` is left at it."""
     rate, previous, slope = guess, np.inf, 0.0
@@ -60,7 +60,7 @@ def _root(
             high = rate
         step = y / slope
         heading = (zeros == below and step >= 0) or (zeros == below + 1 and step <= 0)
-        if (heading and abs(step) <= 1e-13 * rate) or high - low <= 1e-15 * high:
+        if (heading and abs(step) <= slack * rate) or high - low <= 1e-15 * high:
             return (rate + step if heading else rate), slope
         if heading and low < rate + step <= high and abs(step) < 0.6 * previous:
             rate, previous = rate + step, abs(step)
@@ -91,11 +91,12 @@ def _at_start(mesh: Mesh, trace: Floats, flux: bool) -> float:
 
 
 @inner
-def find_modes(mesh: Mesh, ceiling: float, mass: float) -> tuple[Floats, float]:
+def find_modes(mesh: Mesh, ceiling: float, mass: float, slack: float) -> tuple[Floats, float]:
     """(rates, amplitudes) of the density for all modes below ``ceiling``, and a bound on the rest.
 
     The rest is about bound * exp(-ceiling t). Amplitudes and bound are relative to
     exp(mesh.log_gauge). A positive ``mass`` means an equilibrium start with that well mass.
+    ``slack`` is the relative error allowed in the amplitudes.
     """
     trace = np.empty((len(mesh.table) + 1, 6))
     count, y, _ = shoot(mesh, ceiling, trace)
@@ -104,7 +105,7 @@ def find_modes(mesh: Mesh, ceiling: float, mass: float) -> tuple[Floats, float]:
     modes = np.empty((2, count))
     low = guess = 0.0
     for k in range(count):
-        rate, slope = _root(mesh, k, low, ceiling, guess, trace)
+        rate, slope = _root(mesh, k, low, ceiling, guess, slack, trace)
         amplitude = _at_start(mesh, trace, mass > 0) / slope
         modes[0, k], modes[1, k] = rate, amplitude / (-rate * mass) if mass else amplitude
         gap = (math.sqrt(ceiling) - math.sqrt(rate)) / (count - k - 0.5)
@@ -114,25 +115,35 @@ def find_modes(mesh: Mesh, ceiling: float, mass: float) -> tuple[Floats, float]:
 
 @inner
 def sum_modes(
-    modes: Floats, bound: float, ceiling: float, log_gauge: float, t: Floats, end: int, out: Floats
+    modes: Floats,
+    bound: float,
+    ceiling: float,
+    log_gauge: float,
+    slack: float,
+    t: Floats,
+    end: int,
+    out: Floats,
 ) -> None:
     """For each of ``t[:end]``, put (ln f, ln S, error) in ``out`` where that lowers the error."""
     slowest, lead = modes[0, 0], modes[1, 0]
     log_lead = math.log(lead) + log_gauge
     log_weight = log_lead - math.log(slowest)
+    largest = bound
+    for k in range(1, modes.shape[1]):
+        largest = max(largest, abs(modes[1, k]))
+    faded = math.log(largest / lead / slack)  # e-folds after which any mode is negligible
     for i in range(end - 1, -1, -1):
         decay = (ceiling - slowest) * t[i]
-        density = survival = size = 1.0
-        rest = bound / lead * math.exp(-decay) if decay < 700 else 0.0
+        density = survival = 1.0
+        doubt = bound / lead * math.exp(-decay) if decay < faded else 0.0
         for k in range(1, modes.shape[1]):
             decay = (modes[0, k] - slowest) * t[i]
-            if decay > 700:
+            if decay > faded:
                 break
             term = modes[1, k] / lead * math.exp(-decay)
             density += term
             survival += term * slowest / modes[0, k]
-            size += abs(term)
-        doubt = rest + 1e-13 * size
+            doubt += slack * abs(term)
         if density <= doubt or survival <= 0:  # too early for these modes: only a bound
             density, survival = doubt, 1.0
         if doubt / density < out[2, i]:

@@ -15,7 +15,7 @@ from fptbayes.forward.survey import Survey
 LEAST_SPREAD = 0.02  # the grid grows as 1 / spread, and less than this cannot be measured
 COARSEST_STEP = 0.55  # resolves the density of ln T for an exponential law
 
-_REACH = 6.5  # standard deviations
+_REACH = 6.0  # standard deviations
 _NEGLIGIBLE = 22.0  # e-folds down the early tail
 
 

@@ -1,4 +1,4 @@
-"""The whole analysis: fit, check, extend if need be, choose n, sample, and weigh what was learnt."""
+"""The whole analysis: fit, check, extend if need be, choose n, sample, and weigh the prior."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -129,9 +129,10 @@ def _choose_heterogeneity(
     check = problem.check(plain["n"], "none")
     if check.ok or problem.assumptions.likelihood == "transforms":
         return "none", None, []
+    # Outliers hardly change the order that is needed, so they are tried at one order each.
+    spread = comparison.best(orders, "spread", screen)
     tried = []
-    for kind in HETEROGENEITY:
-        row = comparison.best(orders, kind, screen)
+    for kind, row in zip(HETEROGENEITY, (plain, spread, plain, spread), strict=True):
         row = dict(comparison.best([row["n"]], kind, criterion))
         if criterion == "evidence" and kind == "none":
             row["log_evidence"] = comparison.event_evidence(row["n"])

@@ -14,7 +14,7 @@ from fptbayes.inference.likelihood import Target
 from fptbayes.inference.mixture import Mixture
 from fptbayes.inference.optima import Optima, candidates
 
-_GOOD = 0.4  # effective share of the draws from a proposal that needs no adapting
+_GOOD = 0.6  # effective share of the draws from a proposal that needs no adapting
 _FAIR = 0.1  # and of one that can be adapted without annealing
 _MEMORY = 5  # rounds of draws that are reused
 _MAX_ROUNDS = 50
@@ -129,7 +129,7 @@ def _anneal(
     broad = candidates(target.space, rng, 1000)
     reference = Mixture.fit(broad, np.ones(len(broad)), 1, rng)
     pool = _Pool(target, rng, 96 * size)
-    proposal, beta, wanted = reference, 1e-12, 36 * size
+    proposal, beta, wanted = reference, 1e-12, 22 * size
     for _ in range(_MAX_ROUNDS):
         pool.add(proposal)
         tick()
@@ -138,7 +138,7 @@ def _anneal(
         if effective_size(base + tilt) >= wanted:
             break
         # Where the weights stay uneven at any temperature, creep on rather than stall.
-        enough = min(wanted, 0.8 * effective_size(base + beta * tilt))
+        enough = min(wanted, 0.6 * effective_size(base + beta * tilt))
         low, high = np.log(beta), 0.0
         for _ in range(14):
             middle = (low + high) / 2

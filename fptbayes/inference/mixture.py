@@ -7,7 +7,7 @@ import numpy as np
 
 from fptbayes.arrays import Floats, Ints, log_sum_exp
 
-DOF = 7.0  # tails heavy enough to cover a posterior that the fit has underestimated
+DOF = 5.0  # tails heavy enough to cover a posterior that the fit has underestimated
 
 _LEAST_WEIGHT = 0.2  # of an equal share, so that a minor mode is still visited
 _EM_STEPS = 10

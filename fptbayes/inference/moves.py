@@ -1,37 +1,47 @@
 """emcee moves for several independent ensembles that are evaluated as one batch."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from emcee.moves import Move
 
-from fptbayes.arrays import Flags, Floats, log_sum_exp
+from fptbayes.arrays import Flags, Floats, Ints, log_sum_exp
 from fptbayes.inference.mixture import DOF, Mixture
 
 ENSEMBLES = 4
 
-
-def _decide(model: Any, state: Any, rows: Any, z: Floats, log_bias: Any) -> tuple[Flags, Floats]:
-    """The Metropolis-Hastings test of new points ``z`` for some of the walkers."""
-    log_density = model.compute_log_prob_fn(z)[0]
-    threshold = state.log_prob[rows] - model.random.standard_exponential(len(z))
-    accepted = log_density + log_bias > threshold
-    state.coords[rows[accepted]], state.log_prob[rows[accepted]] = (
-        z[accepted],
-        log_density[accepted],
-    )
-    return accepted, log_density
+_LOCAL_SHARE = 0.2
 
 
-class MixtureMove(Move):
+class _BatchMove(Move):
+    """Calls the density itself: emcee's own wrapper takes as long as a transform does."""
+
+    def __init__(self, log_density: Callable[[Floats], Floats]) -> None:
+        self._log_density = log_density
+
+    def _decide(
+        self, model: Any, state: Any, rows: Ints, z: Floats, log_bias: Any = 0.0
+    ) -> tuple[Flags, Floats]:
+        """The Metropolis-Hastings test of new points ``z`` for some of the walkers."""
+        log_density = self._log_density(z)
+        threshold = state.log_prob[rows] - model.random.standard_exponential(len(z))
+        accepted = log_density + log_bias > threshold
+        state.coords[rows[accepted]] = z[accepted]
+        state.log_prob[rows[accepted]] = log_density[accepted]
+        return accepted, log_density
+
+
+class MixtureMove(_BatchMove):
     """Proposals that are reversible under a mixture: fresh draws from it, or short steps.
 
     Fresh draws jump between modes. A short step is autoregressive within a component that the
     walker may belong to, so it follows the local shape and frees a walker from a thin tail.
     """
 
-    def __init__(self, mixture: Mixture, local_share: float) -> None:
-        self._mixture, self._local_share = mixture, local_share
+    def __init__(self, log_density: Callable[[Floats], Floats], mixture: Mixture) -> None:
+        super().__init__(log_density)
+        self._mixture = mixture
         #: ln(posterior / mixture) at every fresh draw, and whether it was accepted.
         self.log_ratios: list[Floats] = [np.zeros(0)]
         self.fresh_accepted: list[Flags] = []
@@ -42,7 +52,7 @@ class MixtureMove(Move):
         distances = mixture.distances(here)
         parts = mixture.log_parts(distances)
         z = mixture.draw(random, count)
-        local = random.random(count) < self._local_share
+        local = random.random(count) < _LOCAL_SHARE
         if rows := np.flatnonzero(local).tolist():
             component = (parts[rows] + random.gumbel(size=parts[rows].shape)).argmax(axis=1)
             precision = random.chisquare(DOF + size, len(rows)) / (DOF + distances[rows, component])
@@ -52,13 +62,13 @@ class MixtureMove(Move):
             z[rows] += step * mixture.noise(random, component, precision)
         log_proposal = mixture.log_density(z)
         bias = log_sum_exp(parts) - log_proposal
-        accepted, log_density = _decide(model, state, np.arange(count), z, bias)
+        accepted, log_density = self._decide(model, state, np.arange(count), z, bias)
         self.log_ratios.append((log_density - log_proposal)[~local])
         self.fresh_accepted.append(accepted[~local])
         return state, accepted
 
 
-class DifferenceMove(Move):
+class DifferenceMove(_BatchMove):
     """Differential evolution within each ensemble. It owes nothing to the fitted mixture."""
 
     def propose(self, model: Any, state: Any) -> tuple[Any, Flags]:
@@ -77,19 +87,20 @@ class DifferenceMove(Move):
             rows = moving.ravel()
             stride = 2.38 / np.sqrt(2 * size) * np.exp(random.uniform(-1.5, 0.2, (len(rows), 1)))
             z = state.coords[rows] + stride * (ends[0] - ends[1])
-            accepted[rows] = _decide(model, state, rows, z, 0.0)[0]
+            accepted[rows] = self._decide(model, state, rows, z)[0]
         return state, accepted
 
 
-class MirrorMove(Move):
+class MirrorMove(_BatchMove):
     """Half the walkers, at random, try the twin U(1 - x)."""
 
-    def __init__(self, signs: Floats) -> None:
+    def __init__(self, log_density: Callable[[Floats], Floats], signs: Floats) -> None:
+        super().__init__(log_density)
         self._signs = signs
 
     def propose(self, model: Any, state: Any) -> tuple[Any, Flags]:
         count = len(state.coords)
         rows = model.random.permutation(count)[: count // 2]
         accepted = np.zeros(count, dtype=bool)
-        accepted[rows] = _decide(model, state, rows, state.coords[rows] * self._signs, 0.0)[0]
+        accepted[rows] = self._decide(model, state, rows, state.coords[rows] * self._signs)[0]
         return state, accepted

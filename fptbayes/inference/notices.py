@@ -28,9 +28,9 @@ def convergence(posterior: Posterior, unsettled: list[int] | None = None) -> Not
     if not posterior.converged:
         return notice(
             "not_converged",
-            f"Sampling at n = {posterior.n} stopped at its budget of {posterior.steps:,} steps with "
-            f"R-hat {posterior.rhat.max():.3f} (needs < {RHAT_LIMIT}) and {posterior.ess.min():.0f} "
-            f"effective draws (needs > {LEAST_ESS}). {advice}",
+            f"Sampling at n = {posterior.n} stopped at its budget of {posterior.steps:,} steps "
+            f"with R-hat {posterior.rhat.max():.3f} (needs < {RHAT_LIMIT}) and "
+            f"{posterior.ess.min():.0f} effective draws (needs > {LEAST_ESS}). {advice}",
         )
     if others := [str(n) for n in unsettled or () if n != posterior.n]:
         return notice(
@@ -84,9 +84,7 @@ def prior(support: dict[str, Any]) -> Notices:
         what = "The barrier's height and distance rest on the prior, not on the data."
     elif moved:
         listed = " and ".join([", ".join(moved[:-1]), moved[-1]] if moved[:-1] else moved)
-        what = (
-            f"A prior twice as wide moves or widens {listed}, so the prior is part of that result."
-        )
+        what = f"The prior matters: one twice as wide moves or widens {listed}."
     else:
         return []
     advice = "More forces or starts would help, as would known values of L and D."

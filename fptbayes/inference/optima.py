@@ -111,7 +111,7 @@ def _descend(target: Target, points: Floats, iterations: int = 60) -> list[Run]:
 
 
 def _distinct(space: Space, runs: list[Run]) -> list[Run]:
-    """Drop the runs that ended within about one standard deviation of a better one, or far worse."""
+    """Drop the runs that ended within a standard deviation of a better one, or far worse."""
     kept: list[Run] = []
     for run in sorted(runs, key=lambda run: run.cost):
         gaps = [run.point - other.point for other in kept]

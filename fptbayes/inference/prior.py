@@ -27,7 +27,7 @@ class Prior:
     """
 
     scale: float | None = None
-    dof: float = 4.0
+    dof: float = 6.0
     mean: Sequence[float] = ()
     length: float = 2.0
     length_factor: float = 3.0

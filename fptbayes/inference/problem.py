@@ -1,4 +1,4 @@
-"""Data and assumptions together: the choice of likelihood, and the fits that every method shares."""
+"""Data and assumptions together: the choice of likelihood, and the fits that methods share."""
 
 import zlib
 from dataclasses import dataclass, replace

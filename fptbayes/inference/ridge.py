@@ -24,7 +24,7 @@ _PULL = _BEFORE * (_X - _X[:, None])
 class Centre:
     """The middle of the data: its load, and rough guesses at the lifetime and its slope there.
 
-    ``force`` is in kT per unit of length (nm, or L in reduced units), and ``distance`` in that unit.
+    ``force`` is in kT per unit of length (nm, or L if reduced), and ``distance`` in that unit.
     """
 
     force: float

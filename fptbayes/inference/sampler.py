@@ -26,7 +26,7 @@ _SHORTEST_ROUND = 10
 _FIRST_ROUND = 30
 _LONGEST_ROUND = 250
 _KEPT_STEPS = 120
-_EASY = 0.5  # acceptance of fresh draws above which the mixture is left as it is
+_EASY = 0.7  # acceptance of fresh draws above which the mixture is left as it is
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,20 +124,24 @@ class Sampler:
             return
         rng, size = self._rng(1, len(self._rounds)), self._target.space.size
         z = self._kept("z").reshape(-1, size)
-        z = z[rng.permutation(len(z))[:3000]]
-        count = components_for(min(len(z), 2 * np.median(self._posterior.ess)), size)
-        self._proposal = Mixture.fit(z, np.ones(len(z)), count, rng, self._signs)
+        rows = rng.permutation(len(z))[:3000]
+        z = z[rows]
+        # Walkers stick where the mixture falls short of the posterior, so the fit leans that way.
+        short = self._kept("log_density").ravel()[rows] - self._proposal.log_density(z)
+        short = np.clip(short, *np.quantile(short, [0.5, 0.99]))
+        weights = np.exp(0.4 * (short - short.max()))
+        count = components_for(min(len(z), 5 * np.median(self._posterior.ess)), size)
+        self._proposal = Mixture.fit(z, weights, count, rng, self._signs)
         # One broad component keeps open the door to places that the chains have not been.
         broad = Mixture(np.ones(1), z.mean(axis=0)[None], 1.5 * np.atleast_2d(np.cov(z.T))[None])
         self._proposal = self._proposal.blend(broad, 0.03)
 
     def _round(self, steps: int) -> Record:
         target, last = self._target, self._rounds[-1] if self._rounds else None
-        easy = last["acceptance"] > _EASY if last else not target.space.ridge
-        jump = MixtureMove(self._proposal, 0.15 if easy else 0.5)
-        moves = [(jump, 0.9), (DifferenceMove(), 0.07)]
+        jump = MixtureMove(target.log_density, self._proposal)
+        moves = [(jump, 0.9), (DifferenceMove(target.log_density), 0.07)]
         if target.space.n > 1:
-            moves.append((MirrorMove(target.space.mirror), 0.03))
+            moves.append((MirrorMove(target.log_density, target.space.mirror), 0.03))
         z = last["z"][-1] if last else self._first
         sampler = emcee.EnsembleSampler(*z.shape, target.log_density, moves=moves, vectorize=True)
         random = np.random.RandomState(self._rng(2, len(self._rounds)).integers(2**32, size=4))

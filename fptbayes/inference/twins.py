@@ -25,7 +25,7 @@ def twin_axis(coefficients: Floats) -> Floats:
 
 
 def fold(points: Floats, axis: Floats | None) -> Floats:
-    """Points whose leading columns are coefficients, all brought to the positive side of the axis."""
+    """Points that begin with coefficients, all brought to the positive side of the axis."""
     if axis is None:
         return points
     n = len(axis)
