@@ -52,10 +52,10 @@ _HERMITE, _CUBIC = _fits(8), _fits(4)
 
 
 class Slow(NamedTuple):
-    """The table, of which ``count`` rows are valid, and what is left of the start."""
+    """The table, of which ``size`` rows are valid, and what is left of the start."""
 
     table: Floats
-    count: int
+    size: int
     spacing: float
     lost: float  # the cumulative hazard that the initial transient adds
     settling: float  # the time after which that transient is negligible

@@ -28,7 +28,7 @@ class RampCurves:
         rise = loads.loading_rate * times
         point, weight, columns = _entries(loads, rise)
         condition, members = group_rows(columns)
-        self._loads = Loads(*(c[members] for c in columns), loading_rate=np.zeros(len(members)))
+        self._loads = Loads._make([*(c[members] for c in columns), np.zeros(len(members))])
         order = np.argsort(condition, kind="stable")
         condition, point = condition[order], point[order]
         offsets = np.searchsorted(condition, np.arange(len(members) + 1))

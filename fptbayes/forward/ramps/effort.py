@@ -55,7 +55,7 @@ def last_force(view: Survey, rate: float, hazard: float) -> float:
 
 @inner
 def onset(view: Survey, rate: float, effort: Effort) -> tuple[float, float]:
-    """When the density is ``depth`` e-folds down its early tail, and its slope in ln t there."""
+    """When the density is ``depth`` e-folds down its early tail, and how fast it varies in ln t."""
     distance = max(view.distance, effort.nearest) if view.equilibrium else view.distance
     fall = look_up(view.cells, X, view.start, PHI) - view.cells[PHI, view.cells.shape[1] - WIDTH]
     pull = rate * (1 - view.start)
@@ -69,4 +69,5 @@ def onset(view: Survey, rate: float, effort: Effort) -> tuple[float, float]:
         else:
             high = t
     drift = max(fall + pull * t, 0.0) / distance
-    return t, effort.depth + drift * math.sqrt(effort.depth * t)
+    # Up a very high climb the fast modes must die out by as many e-folds as the flux is small.
+    return t, max(effort.depth + drift * math.sqrt(effort.depth * t), -0.35 * fall)

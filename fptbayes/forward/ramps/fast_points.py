@@ -37,11 +37,11 @@ _BARYCENTRIC = np.array([-1.0, 5.0, -10.0, 10.0, -5.0, 1.0]) / 120
 
 
 class _Grid(NamedTuple):
-    """The rates exp(origin + j * step) for j < count. Places on it are counted in steps."""
+    """The rates exp(origin + j * step) for j < size. Places on it are counted in steps."""
 
     origin: float
     step: float
-    count: int
+    size: int
     top: float  # the highest place that can be read
     margin: int  # rates needed on each side of a place
     spread: float
@@ -128,7 +128,7 @@ def _combine(grid: _Grid, values: Floats, sums: Floats, place: float) -> tuple[f
         return _between(values, place)
     width = grid.spread / grid.step
     if width >= 1:
-        reach = (grid.count - 0.5 - place) / width
+        reach = (grid.size - 0.5 - place) / width
         if reach < 5:
             sums[1] += math.sqrt(math.pi / 2) * width * math.erfc(reach / math.sqrt(2))
         return _mixture(sums)
@@ -179,8 +179,8 @@ def _window(grid: _Grid, force: float, rate: float) -> tuple[float, int, int, fl
 def plan_grid(points: Floats, spread: float) -> tuple[Floats, Floats]:
     """The rates of the grid, and the force that each must reach."""
     grid = _grid(points, spread)
-    rates, forces = np.empty(grid.count), np.zeros(grid.count)
-    for j in range(grid.count):
+    rates, forces = np.empty(grid.size), np.zeros(grid.size)
+    for j in range(grid.size):
         rates[j] = math.exp(grid.origin + j * grid.step)
     for p in range(points.shape[1]):
         if not points[DOUBT, p] < TRUSTED:
@@ -195,8 +195,8 @@ def plan_grid(points: Floats, spread: float) -> tuple[Floats, Floats]:
 def read_grid(points: Floats, spread: float, tables: Floats, bounds: Ints, tails: Tails) -> None:
     """Fill the doubtful points from the stepped rates of ``plan_grid``."""
     grid = _grid(points, spread)
-    rates, values, sums = np.empty(grid.count), np.empty((2, grid.count)), np.empty(3)
-    for j in range(grid.count):
+    rates, values, sums = np.empty(grid.size), np.empty((2, grid.size)), np.empty(3)
+    for j in range(grid.size):
         rates[j] = math.exp(grid.origin + j * grid.step)
     for p in range(points.shape[1]):
         if points[DOUBT, p] < TRUSTED:

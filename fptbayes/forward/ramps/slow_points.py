@@ -70,9 +70,9 @@ def fill_slow(view: Survey, points: Floats, spread: float, effort: Effort) -> No
     if layout.shape[1] > 2 * effort.elements + (view.cells.shape[1] - WIDTH) // view.per_panel:
         return
     slow = slow_table(assemble(view, layout), highest, slowest, spent * fastest)
-    if not slow.count:
+    if not slow.size:
         return
-    table, last, tails = slow.table, slow.count - 1, tails_of(view)
+    table, last, tails = slow.table, slow.size - 1, tails_of(view)
     rule = spread_rule(spread, 0.55) if spread else np.empty((3, 0))
     sluggish = math.exp(spread * max(spread, 1.0))  # the bonds with a low D feel a faster ramp
     for p in range(points.shape[1]):

@@ -31,7 +31,7 @@ from fptbayes.forward.ramps.vectors import exp, larger, magnitude
 
 PAST = 6  # states kept, in the first rows of the work array
 _SOURCE, _GUESS, _RESPONSE = PAST, PAST + 1, PAST + 2
-_LONGEST = 0.6  # step in ln t
+_SHORTEST, _LONGEST = 1e-6, 0.6  # steps in ln t
 _SPENT = 30.0  # a cumulative hazard after which a breakdown only ends the record
 
 
@@ -205,7 +205,7 @@ def march(
             if time < onset:
                 first[i], step[i] = n + 1, _early_step(slope * time / onset, effort)
                 continue
-            if not 1e-300 < k < 1e300:
+            if not (1e-300 < k < 1e300 and step[i] > _SHORTEST):
                 if spent[i] < 1e-3 and time < 10 * onset:
                     first[i] = n + 1
                 else:

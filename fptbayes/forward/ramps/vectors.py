@@ -5,9 +5,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from fptbayes.forward.lanes import WIDTH, fma, inlined, lane, splat
+from simulate.compiling import intrinsic
 
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the lowest bits
 _TAYLOR = tuple(1 / math.factorial(k) for k in range(12))
