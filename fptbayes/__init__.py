@@ -33,6 +33,13 @@ _HOMES = {
     "ExponentialWeight": "inference.reconstruction.weights",
     "conditioning": "studies.conditioning",
     "fisher_information": "studies.fisher",
+    "design": "studies.design",
+    "study": "report.studies",
+    "load_study": "report.studies",
+    "calibrate": "report.studies",
+    "fit": "report.fitting",
+    "load": "report.storage",
+    "Result": "report.result",
     "read": "data.reading",
     "read_groups": "data.reading",
 }

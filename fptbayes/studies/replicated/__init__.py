@@ -1,0 +1,1 @@
+"""Replicated studies: simulate, estimate and score over a grid, on any number of processes."""

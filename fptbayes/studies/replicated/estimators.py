@@ -1,0 +1,185 @@
+"""The estimators that a study can compare, each reduced to an Estimate."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property, partial
+from typing import Any
+
+from fptbayes.data.dataset import Dataset
+from fptbayes.errors import InputError, check_choice, check_count
+from fptbayes.inference import notices
+from fptbayes.inference.analysis import analyse
+from fptbayes.inference.baselines import Baseline, fit_baselines
+from fptbayes.inference.comparison import Comparison
+from fptbayes.inference.criteria import CRITERIA
+from fptbayes.inference.entry import orders_up_to, prepare
+from fptbayes.inference.problem import MAX_N, Assumptions
+from fptbayes.inference.reconstruction import reconstruct
+from fptbayes.inference.reconstruction.efficient import fit_likelihood
+from fptbayes.inference.sampler import Effort
+from fptbayes.inference.space import HETEROGENEITY
+from fptbayes.studies.replicated.keys import axis, check_flag
+from fptbayes.studies.replicated.measuring import IGNORABLE, ignoring
+from fptbayes.studies.replicated.scoring import (
+    Scores,
+    score_baseline,
+    score_draws,
+    score_point,
+    score_posterior,
+)
+from fptbayes.studies.replicated.truths import Bond, prior_of
+
+BASELINES = ("bell", "dhs_cusp", "dhs_cubic")
+
+_MODEL = ("n", "n_max", "criterion", "likelihood", "prior", "length", "diffusivity", "check")
+_SAMPLED = (*_MODEL, "heterogeneity", "ess", "max_steps")
+_TAKES: dict[str, tuple[str, ...]] = {
+    "newton": _MODEL,
+    "paper": ("n", "length", "diffusivity"),
+    "posterior": _SAMPLED,
+    "fit": tuple(key for key in _SAMPLED if key != "check"),
+    **dict.fromkeys(BASELINES, ()),
+}
+METHODS = tuple(_TAKES)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimator:
+    """One ``[estimator.NAME]`` table. Lists of ``n`` and ``criterion`` are axes of the grid."""
+
+    method: Any = None
+    n: Any = None
+    n_max: int | None = None
+    criterion: Any = None
+    likelihood: str | None = None
+    prior: Any = None
+    length: float | None = None
+    diffusivity: float | None = None
+    heterogeneity: str | None = None
+    ess: int | None = None
+    max_steps: int | None = None
+    check: bool | None = None
+    ignore: Any = ()
+
+    def __post_init__(self) -> None:
+        takes = ("method", "ignore", *_TAKES[check_choice("method", self.method, METHODS)])
+        for name in (item.name for item in fields(self)):
+            if getattr(self, name) is not None and name not in takes:
+                raise InputError(f"{name} has no meaning for method {self.method!r}; leave it out.")
+        if self.ignore:
+            ignore = axis("ignore", self.ignore, partial(check_choice, choices=IGNORABLE))
+            object.__setattr__(self, "ignore", tuple(ignore))
+        if self.heterogeneity is not None:
+            kinds = [*HETEROGENEITY, "auto"] if self.method == "fit" else list(HETEROGENEITY)
+            check_choice("heterogeneity", self.heterogeneity, kinds)
+        if self.n_max is not None:
+            check_count("n_max", self.n_max, 1, MAX_N)
+        if self.check is not None:
+            check_flag("check", self.check)
+        Assumptions(**{k: v for k, v in self.options.items() if k not in ("ess", "max_steps")})
+        Effort(**{k: v for k, v in self.options.items() if k in ("ess", "max_steps")})
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keyword arguments for the inference."""
+        names = ("likelihood", "length", "diffusivity", "ess", "max_steps")
+        given = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+        return given | ({} if self.prior is None else {"prior": prior_of(self.prior)})
+
+    def variants(self) -> Iterator["Estimator"]:
+        """One estimator for each fixed n, and one for each criterion that chooses n."""
+        criterion = self.criterion
+        if criterion is None and (self.n_max or (self.method == "fit" and self.n is None)):
+            criterion = "bic"
+        if self.n is None and criterion is None:
+            yield self
+        if self.n is not None:
+            for n in axis("n", self.n, partial(check_count, most=MAX_N)):
+                yield replace(self, n=n, criterion=None, n_max=None)
+        if criterion is not None:
+            for name in axis("criterion", criterion, partial(check_choice, choices=CRITERIA)):
+                yield replace(self, n=None, criterion=name)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """``score`` sets the estimate beside a truth. ``p_value`` is that of the fit check."""
+
+    score: Callable[[Bond], Scores]
+    converged: bool
+    chosen_n: int | None = None
+    p_value: float | None = None
+    heterogeneity: str | None = None
+
+
+@dataclass
+class Fits:
+    """The variants of one estimator on one dataset. Its criteria share their fits and chains."""
+
+    recorded: Dataset
+    seed: int
+    estimator: Estimator
+    baselines: dict[Any, dict[str, Baseline]] = field(default_factory=dict)
+    shared_seconds: float = 0.0
+
+    @cached_property
+    def data(self) -> Dataset:
+        """The events as this estimator sees them."""
+        return ignoring(self.recorded, self.estimator.ignore)
+
+    @cached_property
+    def _shared(self) -> Comparison:
+        return prepare(self.data, self.seed, self.estimator.options)
+
+    def estimate(self, variant: Estimator, true_n: int | None) -> Estimate:
+        """Without an n or a criterion, the order is the true one."""
+        if variant.method in BASELINES:
+            return self._baseline(variant)
+        if variant.method == "fit":
+            return self._averaged(variant)
+        kind = variant.heterogeneity or "none"
+        if variant.criterion:
+            comparison, orders = self._shared, orders_up_to(self.data, variant.n_max)
+            n = comparison.best(orders, kind, variant.criterion)["n"]
+        else:
+            comparison, n = prepare(self.data, self.seed, variant.options), variant.n or true_n
+        problem = comparison.problem
+        if variant.method == "posterior":
+            posterior = comparison.posterior(n, kind)
+            score = partial(score_posterior, posterior, problem)
+            converged = posterior.converged
+        else:
+            if variant.method == "paper":
+                found = reconstruct(self.data, n, weight=1.0, seed=self.seed, **variant.options)
+            else:
+                found = fit_likelihood(problem, n, 0, starts=6)
+            score, converged = partial(score_point, found, self.data), found.converged
+        checked = variant.method == "posterior" if variant.check is None else variant.check
+        return Estimate(score, converged, n, problem.check(n, kind).p_value if checked else None)
+
+    def _averaged(self, variant: Estimator) -> Estimate:
+        found = analyse(
+            self.data,
+            self.seed,
+            n=variant.n,
+            n_max=variant.n_max,
+            criterion=variant.criterion or "bic",
+            heterogeneity=variant.heterogeneity or "auto",
+            thorough=False,
+            **variant.options,
+        )
+        return Estimate(
+            partial(score_draws, found.draws, self.data, found.folded),
+            not notices.convergence(found.posterior, found.unsettled),
+            found.posterior.n,
+            found.check.p_value,
+            found.posterior.space.heterogeneity,
+        )
+
+    def _baseline(self, variant: Estimator) -> Estimate:
+        key = tuple(variant.ignore)
+        if key not in self.baselines:
+            self.baselines[key] = fit_baselines(self.data)
+        if (found := self.baselines[key].get(variant.method)) is None:
+            raise InputError(f"These data have too few rupture forces for {variant.method}.")
+        return Estimate(partial(score_baseline, found, self.data), found.converged)

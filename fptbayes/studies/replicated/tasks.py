@@ -1,0 +1,75 @@
+"""One task, as a worker runs it: plain values in, plain values out, and no file."""
+
+import json
+from dataclasses import replace
+from functools import lru_cache
+from time import thread_time
+from typing import Any
+
+from fptbayes.errors import InputError
+from fptbayes.inference.parallel import using_threads
+from fptbayes.inference.summary import plain
+from fptbayes.studies.replicated.estimators import Estimator, Fits
+from fptbayes.studies.replicated.grid import Grid
+from fptbayes.studies.replicated.measuring import measure
+from fptbayes.studies.replicated.truths import Bond
+from fptbayes.version import __version__
+
+Record = dict[str, Any]
+
+
+def run_task(settings: str, version: str, task: int) -> Record:
+    """The record of one task. What goes wrong in a simulation or a fit is part of the record."""
+    if version != __version__:
+        raise InputError(f"A worker has fptbayes {__version__}; install {version} on every worker.")
+    with using_threads(1):
+        return dict(plain(_replicate(_grid(settings), task)))
+
+
+def failed_task(grid: Grid, task: int, reason: str) -> Record:
+    """The record of a task in which no estimator could run."""
+    return {"task": task, "fits": [{"failure": reason} for _ in grid.variants]}
+
+
+@lru_cache(4)
+def _grid(settings: str) -> Grid:
+    return Grid(json.loads(settings))
+
+
+def _replicate(grid: Grid, task: int) -> Record:
+    cell, replicate = grid.place(task)
+    truth, faults, began = grid.truths[cell.truth], grid.faults[cell.faults], thread_time()
+    rng = grid.rng("data", *cell, replicate)
+    seed = int(rng.integers(2**31))
+    try:
+        # Cells with one truth share its draws, so that their differences are paired.
+        bond = truth.draw(grid.rng("truth", cell.truth, replicate))
+        design, counts = grid.designs[cell.design], grid.counts(cell)
+        data, method = measure(truth, bond, design, counts, faults, grid.simulation, rng)
+    except Exception as error:
+        return failed_task(grid, task, f"The simulation failed. {_describe(error)}")
+    record = {"task": task, "simulation": method, "seconds": thread_time() - began}
+    if bond is not None:
+        bond = replace(bond, spread=faults.spread, outliers=faults.outliers)
+        record["true_n"] = bond.n
+    baselines: dict[Any, Any] = {}
+    fits = {name: Fits(data, seed, e, baselines) for name, e in grid.estimators.items()}
+    return record | {"fits": [_fit(fits[name], v, bond) for name, v in grid.variants]}
+
+
+def _fit(fits: Fits, variant: Estimator, bond: Bond | None) -> Record:
+    began = thread_time()
+    try:
+        found = fits.estimate(variant, bond.n if bond else None)
+        seconds = thread_time() - began
+        if variant.criterion and variant.method != "fit":  # it builds on the criteria before it
+            seconds = fits.shared_seconds = fits.shared_seconds + seconds
+        scores = found.score(bond) if bond else {}
+    except Exception as error:
+        return {"failure": _describe(error), "seconds": thread_time() - began}
+    facts = {name: value for name, value in vars(found).items() if name != "score"}
+    return facts | {"seconds": seconds, "scores": scores}
+
+
+def _describe(error: Exception) -> str:
+    return f"{type(error).__name__}: {error}"
