@@ -4,7 +4,7 @@ The nodes are handed to the likelihood as if they were events, so that censoring
 and frames are treated exactly as they are in a fit.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -38,12 +38,27 @@ _LOST = 0.02  # a quadrature that misses this much probability has failed
 
 class Information(NamedTuple):
     """For each condition: the ``matrix`` of one recorded event, the share of pulls that is
-    ``seen``, and the mean ``duration`` of a recorded one. NaN where there is no solution.
+    ``seen``, the mean ``duration`` of a recorded event and its chance to have ``ruptured``.
+
+    The matrix is NaN where there is no solution.
     """
 
     matrix: Floats
     seen: Floats
     duration: Floats
+    ruptured: Floats
+
+
+class Quadrature(NamedTuple):
+    """Nodes as events. The chance of each is its likelihood times its entry in ``widths``.
+
+    ``index`` is the number of its condition, and ``seen`` the share of those pulls that is recorded.
+    """
+
+    likelihood: EventLikelihood
+    widths: Floats
+    index: Ints
+    seen: Floats
 
 
 def fisher_information(
@@ -118,29 +133,38 @@ def event_information(
 ) -> Information:
     """The information about the natural coordinates of a space that has no ``centre``."""
     parameters, count = space.parameters(point[None]), len(loads.start)
-    found = Information(np.full((count, space.size, space.size), np.nan), *np.zeros((2, count)))
-    log_t, mass, found.seen[:] = _locate(parameters, loads, window)
+    found = Information(np.full((count, space.size, space.size), np.nan), *np.zeros((3, count)))
+    for likelihood, widths, index, seen in quadratures(parameters, loads, window, panels):
+        rows, firsts = np.unique(index, return_index=True)
+        weights = np.exp(likelihood.pointwise(parameters)[0]) * widths
+        total = np.add.reduceat(weights, firsts)
+        weights /= np.where(abs(total - 1) < _LOST, total, np.nan)[np.searchsorted(rows, index)]
+        scores = likelihood.scores(space, point[None])[0] * np.sqrt(weights)[:, None]
+        found.matrix[rows] = np.add.reduceat(scores[:, :, None] * scores[:, None], firsts)
+        found.seen[index] = seen
+        found.duration[rows] = np.add.reduceat(weights * likelihood.data.times, firsts)
+        found.ruptured[rows] = np.add.reduceat(weights * ~likelihood.data.censored, firsts)
+    return found
+
+
+def quadratures(
+    parameters: Parameters, loads: Loads, window: Recorder, panels: int = FINE
+) -> Iterator[Quadrature]:
+    """For one model: a quadrature for the fixed starts, and one for those from equilibrium."""
+    log_t, mass, seen = _locate(parameters, loads, window)
     solved, drawn = np.isfinite(mass).all(axis=1), loads.start == EQUILIBRIUM
     for rows in filter(len, map(np.flatnonzero, (solved & drawn, solved & ~drawn))):
         nodes = [
             _nodes(log_t[k], mass[k], window.time_limit[k], window.frame, panels) for k in rows
         ]
         times, widths, censored = np.concatenate(nodes, axis=1)
-        sizes = [node.shape[1] for node in nodes]
-        index, firsts = np.repeat(rows, sizes), np.cumsum([0, *sizes[:-1]])
-        likelihood = EventLikelihood(_as_events(times, censored, index, loads, window, space))
-        weights = np.exp(likelihood.pointwise(parameters)[0]) * widths
-        scores = likelihood.scores(space, point[None])[0] * np.sqrt(weights)[:, None]
-        total = np.add.reduceat(weights, firsts)
-        total[abs(total - 1) > _LOST] = np.nan
-        squares = np.add.reduceat(scores[:, :, None] * scores[:, None], firsts)
-        found.matrix[rows] = squares / total[:, None, None]
-        found.duration[rows] = np.add.reduceat(weights * times, firsts) / total
-    return found
+        index = np.repeat(rows, [node.shape[1] for node in nodes])
+        events = _as_events(times, censored, index, loads, window, parameters)
+        yield Quadrature(EventLikelihood(events), widths, index, seen[index])
 
 
 def _as_events(
-    times: Floats, censored: Floats, index: Ints, loads: Loads, window: Recorder, space: Space
+    times: Floats, censored: Floats, index: Ints, loads: Loads, window: Recorder, model: Parameters
 ) -> Dataset:
     columns = loads.take(index)._asdict() | {"start": np.maximum(loads.start[index], 0.0)}
     return Dataset(
@@ -150,9 +174,9 @@ def _as_events(
         dead_time=window.dead_time[index],
         time_limit=window.time_limit[index],
         frame=window.frame,
-        temperature=space.temperature,
+        temperature=model.temperature,
         equilibrium=loads.start[index[0]] == EQUILIBRIUM,
-        reduced=space.reduced,
+        reduced=model.length is None,
     )
 
 
@@ -169,6 +193,7 @@ def _bracket(parameters: Parameters, loads: Loads, window: Recorder) -> tuple[Fl
     return low, np.minimum(low + 30 * reach * np.minimum(slowest, 1e250) / unit, window.time_limit)
 
 
+@np.errstate(all="ignore")
 def _locate(
     parameters: Parameters, loads: Loads, window: Recorder
 ) -> tuple[Floats, Floats, Floats]:

@@ -1,0 +1,209 @@
+"""Which conditions to measure, and how many events are enough."""
+
+import math
+from collections.abc import Collection, Iterable
+from dataclasses import astuple, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fptbayes.arrays import Floats
+from fptbayes.data.dataset import MAX_EVENTS
+from fptbayes.data.recording import per_condition
+from fptbayes.errors import InputError, check_count, check_positive
+from fptbayes.inference.parallel import using_threads
+from fptbayes.inference.posterior import Posterior
+from fptbayes.inference.prior import Prior
+from fptbayes.model.condition import Condition, as_conditions
+from fptbayes.model.landscape import Landscape
+from fptbayes.model.units import Scales
+from fptbayes.studies.design.advice import verdict, warnings_of
+from fptbayes.studies.design.belief import Belief, belief_of_fit, belief_of_landscape
+from fptbayes.studies.design.criteria import Quantity, criterion_of
+from fptbayes.studies.design.pool import Instrument, yields_of
+from fptbayes.studies.design.proposal import Design
+from fptbayes.studies.design.ranges import Range, Ranges
+from fptbayes.studies.design.search import Search
+from fptbayes.studies.fisher import FINE
+
+
+def design(
+    guess: Any,
+    *,
+    start: Range | str | None = None,
+    force: Range | None = None,
+    stiffness: Range | None = None,
+    theta: Range | None = None,
+    temperature: Range | None = None,
+    loading_rate: Range | None = None,
+    conditions: Condition | Iterable[Condition] | None = None,
+    shares: ArrayLike | None = None,
+    events: int | None = None,
+    time: float | None = None,
+    overhead: float = 0.0,
+    precision: float | None = None,
+    criterion: str | Quantity = "band",
+    max_conditions: int | None = None,
+    dead_time: float | None = None,
+    time_limit: float | None = None,
+    frame: float | None = None,
+    n: int | None = None,
+    prior: Prior | None = None,
+    scales: Scales | None = None,
+    known: Collection[str] = (),
+    spread: float = 0.0,
+    draws: int = 12,
+    combine: bool = True,
+    threads: int | None = None,
+) -> Design:
+    """Propose conditions and their shares for a Landscape, a Posterior or the Result of a fit.
+
+    Each setting from ``start`` to ``loading_rate`` is one value or a range (low, high), in reduced
+    units or, with ``scales`` or a laboratory fit, in pN, pN/nm, K and pN/s. Or list ``conditions``
+    to choose among; with ``shares`` as well, that design is only evaluated.
+
+    The budget is ``events`` in all, or a measuring ``time`` (s, or reduced) in which each event
+    costs its lifetime and an ``overhead``. ``precision`` is a wanted standard deviation; without a
+    budget, the events are found for it. ``criterion`` is "band", "determinant", "barrier_height",
+    "barrier_distance", "zero_force_lifetime", "length", "diffusivity" or a function of Draws.
+
+    ``n`` is the order to be fitted. For a Landscape, ``known`` names those of "length" and
+    "diffusivity" that will be fixed. For a fit, the design is averaged over so many ``draws``, and
+    with ``combine`` it builds on the data already measured.
+    """
+    budget = _budget(events, time, precision)
+    if not (prior is None or isinstance(prior, Prior)):
+        raise InputError("prior must be a Prior, such as fb.Prior(scale=5).")
+    settings = _given(start=start, force=force, stiffness=stiffness, theta=theta)
+    settings |= _given(temperature=temperature, loading_rate=loading_rate)
+    window = _given(dead_time=dead_time, time_limit=time_limit, frame=frame)
+    with using_threads(threads):
+        if isinstance(guess, Landscape):
+            belief = belief_of_landscape(guess, n, prior, scales, known, spread)
+        else:
+            _check_fit(guess, scales is not None or known or spread)
+            belief = belief_of_fit(guess, n, prior, check_count("draws", draws, 1, 500), combine)
+        allowed, window, notes = _allowed(guess, belief, settings, window, conditions, shares)
+        instrument = Instrument(time is not None, overhead, **window)
+        first = allowed.at(allowed.grid()[0]) if isinstance(allowed, Ranges) else allowed[0]
+        origin = Condition(start=first.start, equilibrium=first.equilibrium)
+        measure, belief = criterion_of(criterion, belief, origin)
+        search = Search(belief, measure, instrument, budget, precision)
+        if shares is None or isinstance(allowed, Ranges):
+            most = max(6, belief.space.size) if max_conditions is None else max_conditions
+            chosen, parts, efficiency = _propose(search, allowed, most)
+        else:
+            chosen, parts, efficiency = allowed, _shares(shares, len(allowed)), None
+        yields = yields_of(chosen, belief, instrument, FINE)
+        _check_solved(yields.pulls)
+        found = Design(
+            chosen, parts, search.budget, belief, measure, instrument, yields, efficiency
+        )
+        if precision is not None:
+            if budget is None and math.isfinite(needed := found.needed(precision)):
+                found = replace(found, budget=max(needed, 1))
+            answer = verdict(found, precision, search if shares is None else None)
+            found = replace(found, precision=precision, verdict=answer)
+        return replace(found, warnings=warnings_of(found), assumptions=(*belief.notes, *notes))
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _budget(events: int | None, time: float | None, precision: float | None) -> float | None:
+    if precision is not None:
+        check_positive("precision", precision)
+    if events is not None and time is not None:
+        raise InputError("Give the budget either as events or as time, not both.")
+    if events is not None:
+        return check_count("events", events, 1, MAX_EVENTS)
+    if time is not None:
+        return check_positive("time", time)
+    if precision is None:
+        raise InputError("Give a budget, as events or as time, or the precision that you want.")
+    return None
+
+
+def _check_fit(guess: Any, described: object) -> None:
+    if not (
+        isinstance(guess, Posterior) or (hasattr(guess, "draws") and hasattr(guess, "summary"))
+    ):
+        raise InputError(
+            "The guess must be a Landscape, such as fb.Landscape([0.6, 2.7, 1.16]), or what "
+            "fb.sample, fb.fit or fb.load returns."
+        )
+    if described:
+        raise InputError(
+            "A fit brings its own L, D and spread; leave out scales, known and spread."
+        )
+
+
+def _allowed(
+    guess: Any,
+    belief: Belief,
+    settings: dict[str, Any],
+    window: dict[str, Any],
+    conditions: Condition | Iterable[Condition] | None,
+    shares: ArrayLike | None,
+) -> tuple[Ranges | tuple[Condition, ...], dict[str, Any], list[str]]:
+    """The conditions to choose from, the observation window, and what was assumed for them."""
+    kept = {k: v for k, v in _habits(guess).items() if k not in settings | window}
+    if conditions is not None:
+        kept.pop("start", None)
+    notes = [f"As in the fitted data, {k.replace('_', ' ')} is {v}." for k, v in kept.items()]
+    held = {"start": kept.pop("start")} if "start" in kept else {}
+    if conditions is not None:
+        listed = as_conditions(conditions)
+        if settings:
+            raise InputError(f"Give either conditions or ranges such as {min(settings)}, not both.")
+        if len({c.equilibrium for c in listed}) > 1:
+            raise InputError("In one design, all conditions start from equilibrium or none does.")
+        return listed, window | kept, notes
+    if shares is not None:
+        raise InputError("shares belong to a list of conditions; give both, or neither.")
+    if not settings:
+        example = "start" if belief.space.reduced else "force"
+        raise InputError(f"Say what the instrument allows, such as a range of the {example}.")
+    return Ranges(held | settings, belief.space.temperature), window | kept, notes
+
+
+def _habits(guess: Any) -> dict[str, Any]:
+    """The start and the observation window of the data behind a Result, where they had one."""
+    if isinstance(guess, Landscape | Posterior):
+        return {}
+    facts = guess.summary["data"]
+    ranges = facts["ranges"]
+    found = {k: ranges[k][1] for k in ("dead_time", "time_limit") if k in ranges}
+    if facts["equilibrium"] or ranges["start"][0] == ranges["start"][1]:
+        found["start"] = "equilibrium" if facts["equilibrium"] else ranges["start"][0]
+    return {name: value for name, value in (found | {"frame": facts["frame"]}).items() if value}
+
+
+def _propose(
+    search: Search, allowed: Ranges | tuple[Condition, ...], most: int
+) -> tuple[tuple[Condition, ...], Floats, float | None]:
+    most = check_count("max_conditions", most, 1, 64)
+    if isinstance(allowed, Ranges):
+        search.explore(allowed, most)
+    else:
+        search.add(allowed)
+    rows, shares, efficiency = search.choose(most)
+    order = sorted(range(len(rows)), key=lambda k: astuple(search.conditions[rows[k]]))
+    return tuple(search.conditions[row] for row in rows[order]), shares[order], efficiency
+
+
+def _shares(shares: ArrayLike, count: int) -> Floats:
+    parts = per_condition("shares", shares, count)
+    if not (np.isfinite(parts).all() and parts.min() >= 0 and parts.max() > 0):
+        raise InputError("shares must be zero or positive numbers, and not all zero.")
+    return parts / parts.sum()
+
+
+def _check_solved(pulls: Floats) -> None:
+    if (failed := np.median(pulls, axis=1) == 0).any():
+        raise InputError(
+            f"Condition {failed.argmax() + 1} cannot be solved: the potential is too steep, or "
+            "nothing outlasts the dead time. Check the units of the guess, forces and times."
+        )

@@ -1,0 +1,141 @@
+"""What is believed before the new experiment: some likely truths, and how well each is known."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fptbayes.arrays import Floats
+from fptbayes.errors import InputError, check_choice, check_count
+from fptbayes.inference.draws import Draws
+from fptbayes.inference.posterior import Posterior
+from fptbayes.inference.prior import Prior
+from fptbayes.inference.problem import MAX_N
+from fptbayes.inference.space import Space
+from fptbayes.model.landscape import Landscape
+from fptbayes.model.units import Scales
+from fptbayes.studies.fisher import unknowns_of
+
+_COMMON = 0.95  # orders beyond this share of an average are too rare to plan for
+
+
+@dataclass(frozen=True)
+class Belief:
+    """``points`` are natural coordinates, the most typical first; each has a ``precision`` matrix.
+
+    With ``combined`` that is the precision of earlier data and the prior together. ``twins_open``
+    is False if those data have ruled out the mirror twin. ``potential`` is Φ on the usual grid.
+    """
+
+    space: Space
+    points: Floats
+    precision: Floats
+    potential: Floats
+    combined: bool = False
+    twins_open: bool = True
+    notes: tuple[str, ...] = ()
+
+
+def belief_of_landscape(
+    guess: Landscape,
+    n: int | None,
+    prior: Prior | None,
+    scales: Scales | None,
+    known: Collection[str],
+    spread: float,
+) -> Belief:
+    """One truth, of which only the prior is known."""
+    if guess.background is not None and not guess.background.known:
+        if n is None:
+            raise InputError("This guess is not a polynomial; give n, the order to be fitted.")
+        guess = Landscape.from_potential(guess.potential, n, diffusivity=guess.diffusivity)
+    source, point = unknowns_of(guess, scales, spread)
+    names = [known] if isinstance(known, str) else known
+    names = [check_choice("known", name, ("length", "diffusivity")) for name in names]
+    if names and scales is None:
+        raise InputError("Reduced units have L = D = 1; give scales, or leave out known.")
+    space = replace(
+        source,
+        n=check_count("n", guess.n if n is None else n, min(guess.n, MAX_N), MAX_N),
+        prior=(prior or Prior()).for_units(scales is None),
+        **{name: getattr(scales, name) for name in names},
+    )
+    points = space.padded(point[None], source)
+    potential = Draws(space.parameters(points)).potential()[0]
+    notes = (space.prior.sentence(space.others),)
+    return Belief(space, points, _prior_precision(space, points), potential, notes=notes)
+
+
+def belief_of_fit(
+    fit: Any, n: int | None, prior: Prior | None, count: int, combine: bool
+) -> Belief:
+    """``count`` draws of a Posterior or a Result."""
+    source, natural, twins_open = _draws_of(fit)
+    space = replace(
+        source,
+        n=check_count("n", source.n if n is None else n, source.n, MAX_N),
+        prior=(prior or source.prior).for_units(source.reduced),
+    )
+    if combine and prior is not None:
+        raise InputError("The fit has its prior already; leave out prior, or set combine=False.")
+    natural = space.padded(natural, source)
+    thinned = natural[:: 1 + len(natural) // 2000]
+    draws = Draws(space.parameters(thinned))
+    points = thinned[_representatives(draws, count)]
+    precision = _prior_precision(space, points)
+    notes = [f"Averaged over {len(points)} posterior draws."]
+    if combine:
+        fitted = np.r_[: source.n, space.n : space.size]
+        covariance = np.atleast_2d(np.cov(natural[:, fitted].T))
+        if not np.linalg.cond(covariance) < 1e14:
+            raise InputError("The fit's draws hardly differ; sample again, or set combine=False.")
+        precision[:, fitted[:, None], fitted] = np.linalg.inv(covariance)
+        notes.append("The new events will be fitted together with those already measured.")
+    else:
+        notes += ["The new events will be fitted alone.", space.prior.sentence(space.others)]
+    if fit.draws.parameters.outliers is not None:
+        notes.append("The fit has outliers, but the forecast is for events without any.")
+    median = draws.band().median
+    return Belief(space, points, precision, median, combine, twins_open or not combine, (*notes,))
+
+
+def _draws_of(fit: Any) -> tuple[Space, Floats, bool]:
+    """The space, the draws in it, and whether the fit still holds both twins."""
+    parameters = fit.draws.parameters
+    if isinstance(fit, Posterior):
+        space, twins_open = replace(fit.space, centre=None), fit.twin_axis is not None
+    else:
+        settings, twins_open = fit.summary["settings"], bool(fit.summary["potential"]["twin"])
+        prior = settings["prior"] | {"dof": settings["prior"]["dof"] or np.inf}  # null in JSON
+        space = Space(
+            fit.summary["n"],
+            Prior(**prior),
+            reduced=parameters.length is None,
+            length=settings["length"],
+            diffusivity=settings["diffusivity"],
+            temperature=parameters.temperature,
+            background=parameters.background,
+            profile=parameters.profile,
+        )
+    a = parameters.coefficients
+    orders = a.shape[1] - (a[:, ::-1] != 0).argmax(axis=1)
+    n = int(np.quantile(orders, _COMMON, method="higher"))
+    space = replace(space, n=n, heterogeneity="none" if parameters.spread is None else "spread")
+    natural = np.column_stack([a[:, :n], *(np.log(getattr(parameters, k)) for k in space.others)])
+    return space, natural[orders <= n], twins_open
+
+
+def _representatives(draws: Draws, count: int) -> Floats:
+    """The draw nearest to the median Φ, then others evenly spaced in rank along Φ's main axis."""
+    phi = draws.potential(np.linspace(0.05, 1, 20))
+    phi -= np.median(phi, axis=0)
+    order = np.argsort(phi @ np.linalg.eigh(phi.T @ phi)[1][:, -1])
+    picks = order[((np.arange(count - 1) + 0.5) / max(count - 1, 1) * len(order)).astype(int)]
+    return np.append((phi**2).sum(axis=1).argmin(), np.unique(picks))
+
+
+def _prior_precision(space: Space, points: Floats) -> Floats:
+    """A normal law of the prior's widths, which a large guess widens as it does a Student t."""
+    weights = np.minimum(space.prior.precision(space.standard(points), space.n), 1.0)
+    return (weights / space.widths**2)[:, None] * np.eye(space.size)

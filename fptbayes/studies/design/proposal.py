@@ -1,0 +1,188 @@
+"""A design and what to expect of it."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fptbayes.arrays import Floats, Ints
+from fptbayes.data.dataset import MAX_EVENTS
+from fptbayes.errors import check_positive
+from fptbayes.inference.draws import GRID, Band
+from fptbayes.inference.notices import Notices
+from fptbayes.inference.summary import plain
+from fptbayes.model.basis import potential_basis
+from fptbayes.model.condition import COLUMNS, Condition
+from fptbayes.studies.design.belief import Belief
+from fptbayes.studies.design.criteria import Criterion, band_criterion
+from fptbayes.studies.design.pool import Instrument, Yields
+from fptbayes.studies.design.search import budget_for
+from fptbayes.studies.design.shares import mixed, sensitivities
+
+_Z90 = 1.6448536269514722
+_UNITS = {"force": "pN", "stiffness": "pN/nm", "loading_rate": "pN/s", "temperature": "K"}
+_UNITS |= {"time": "s", "time_per_event": "s"}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Design:
+    """``conditions`` and their ``shares`` of the ``budget``, which is events or measuring time.
+
+    ``efficiency`` is a lower bound on the least variance that any design of the conditions
+    examined could have, over this one's; None if the shares were given. ``verdict`` answers for
+    the wanted ``precision``. Counts and times are medians over the likely truths.
+    """
+
+    conditions: tuple[Condition, ...]
+    shares: Floats
+    budget: float
+    _belief: Belief
+    _criterion: Criterion
+    _instrument: Instrument
+    _yields: Yields
+    efficiency: float | None = None
+    precision: float | None = None
+    verdict: str | None = None
+    warnings: Notices = field(default_factory=list)
+    assumptions: tuple[str, ...] = ()
+
+    @cached_property
+    def _information(self) -> Floats:
+        return self.budget * mixed(self._yields.information, self.shares)
+
+    def _spent(self, rates: Floats) -> Floats:
+        return self.budget * self.shares * np.median(rates, axis=1)
+
+    @property
+    def events(self) -> Ints:
+        """The pulls to make under each condition, those lost in the dead time included."""
+        exact = self._spent(self._yields.pulls)
+        return np.diff(np.rint(np.cumsum(np.minimum(exact, 1e17))), prepend=0).astype(int)
+
+    @property
+    def ruptures(self) -> Floats:
+        """The ruptures that each condition should record: neither missed nor censored."""
+        return self._spent(self._yields.ruptures)
+
+    @property
+    def times(self) -> Floats:
+        """The measuring time under each condition, overhead included, in s or reduced."""
+        return self._spent(self._yields.time)
+
+    @property
+    def error(self) -> float:
+        """The expected standard deviation of what the criterion measures."""
+        return self._criterion.error(self._information)
+
+    @property
+    def band_error(self) -> float:
+        """The expected standard deviation of Φ in kT, as its root mean square over x."""
+        return band_criterion(self._belief).error(self._information)
+
+    @property
+    def prior_share(self) -> float:
+        """The part of the variance owed to what was known before: 1 if new events change nothing."""
+        information = self._information
+        return float(1 - sensitivities(self._criterion, information[None], information)[0])
+
+    def band(self, budget: float | None = None) -> Band:
+        """The expected pointwise 90% band of Φ in kT at 201 even x, for this or another budget."""
+        scale = (
+            1.0 if budget is None else check_positive("budget", budget, or_zero=True) / self.budget
+        )
+        n, middle = self._belief.space.n, self._belief.potential
+        covariance = np.linalg.inv(self._belief.precision + scale * self._information)[:, :n, :n]
+        basis = potential_basis(n, GRID[1:])
+        variance = np.einsum("xi,kij,xj->kx", basis, covariance, basis)
+        half = _Z90 * np.append(0.0, np.exp(np.log(variance).mean(axis=0) / 2))
+        return Band(middle, middle - half, middle + half)
+
+    def error_at(self, budget: float) -> float:
+        """The error that the same conditions and shares would give with another budget."""
+        scale = check_positive("budget", budget, or_zero=True) / self.budget
+        return self._criterion.error(scale * self._information)
+
+    @property
+    def _largest_budget(self) -> float:
+        """That of the largest dataset which can be fitted."""
+        return self.budget * MAX_EVENTS / self._spent(self._yields.pulls).sum()
+
+    def needed(self, precision: float) -> float:
+        """The budget at which these shares give that error; inf if 50 million events do not."""
+        unit, wanted = self._information / self.budget, check_positive("precision", precision)
+        budget = budget_for(self._criterion, unit, wanted, self._largest_budget)
+        return budget if self._instrument.timed or math.isinf(budget) else math.ceil(budget)
+
+    def _rows(self) -> list[dict[str, Any]]:
+        space, rows = self._belief.space, []
+        each = self.times / np.maximum(self._spent(self._yields.pulls), 1e-300)
+        for k, condition in enumerate(self.conditions):
+            row = {name: getattr(condition, name) for name in COLUMNS}
+            row |= {"start": "equilibrium"} if condition.equilibrium else {}
+            row |= {} if space.reduced else {"temperature": space.temperature / condition.theta}
+            row |= {"share": self.shares[k], "events": self.events[k], "ruptures": self.ruptures[k]}
+            rows.append(row | {"time_per_event": each[k], "time": self.times[k]})
+        return rows
+
+    def _heading(self, name: str) -> str:
+        unit = None if self._belief.space.reduced else _UNITS.get(name)
+        return name.replace("_", " ") + (f" ({unit})" if unit else "")
+
+    def summary(self) -> dict[str, Any]:
+        """Plain values for strict JSON, in which what is infinite is None."""
+        criterion, needed = self._criterion, self.precision and self.needed(self.precision)
+        summary = {
+            "format": 1,
+            "units": "reduced" if self._belief.space.reduced else "laboratory",
+            "n": self._belief.space.n,
+            "budget": {"kind": "time" if self._instrument.timed else "events", "size": self.budget},
+            "criterion": {"name": criterion.name, "of": criterion.label, "unit": criterion.unit},
+            "conditions": self._rows(),
+            "error": self.error,
+            "error_before": self.error_at(0),
+            "band_error": self.band_error,
+            "prior_share": self.prior_share,
+            "efficiency": self.efficiency,
+            "precision": self.precision
+            and {"wanted": self.precision, "needed": needed, "verdict": self.verdict},
+            "potential": {"x": GRID, **self.band().summary(), "level": 0.9},
+            "warnings": self.warnings,
+            "assumptions": self.assumptions,
+        }
+        return dict(plain(summary))
+
+    def _settings(self) -> list[str]:
+        """The names of the settings that are not at their defaults throughout."""
+        default = Condition()
+        names = [
+            k for k in COLUMNS if any(getattr(c, k) != getattr(default, k) for c in self.conditions)
+        ]
+        if "theta" in names and not self._belief.space.reduced:
+            names[names.index("theta")] = "temperature"
+        return list(dict.fromkeys(["start", *names]))
+
+    def __repr__(self) -> str:
+        forms = dict.fromkeys(self._settings(), ".6g") | {"share": ".1%", "events": ",d"}
+        forms |= {"ruptures": ",.0f", "time_per_event": ".3g", "time": ".3g"}
+        cells = [[self._heading(name) for name in forms]]
+        for row in self._rows():
+            cells.append(
+                [format(row[k], "" if isinstance(row[k], str) else forms[k]) for k in forms]
+            )
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        lines = ["  ".join(map(str.rjust, row, widths)) for row in cells]
+        unit = f" {self._criterion.unit}".rstrip()
+        lines += [
+            "",
+            f"Expected standard deviation of {self._criterion.label}: {self.error:.3g}{unit}, "
+            f"from {self.error_at(0):.3g}{unit} beforehand.",
+        ]
+        band = self.band()
+        widest = (band.upper[1:] - band.median[1:]).max()
+        lines.append(f"Expected 90% band of the potential: +/- {widest:.3g} kT at its widest.")
+        if self.efficiency is not None:
+            lines.append(f"Efficiency: at least {math.floor(100 * self.efficiency + 1e-6)}%.")
+        lines += [self.verdict] if self.verdict else []
+        return "\n".join(lines + [f"{w['code']}: {w['message']}" for w in self.warnings])
