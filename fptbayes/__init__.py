@@ -33,7 +33,7 @@ _HOMES = {
     "ExponentialWeight": "inference.reconstruction.weights",
     "conditioning": "studies.conditioning",
     "fisher_information": "studies.fisher",
-    "design": "studies.design",
+    "design": "report.design",
     "study": "report.studies",
     "load_study": "report.studies",
     "calibrate": "report.studies",

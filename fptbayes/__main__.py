@@ -1,0 +1,6 @@
+"""``python -m fptbayes``."""
+
+from fptbayes.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,112 @@
+"""``fptbayes fit``: from files to a folder with a report."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from fptbayes.cli.inspect import print_datasets
+from fptbayes.cli.reading_options import Files, load_datasets, with_reading_options
+from fptbayes.cli.terminal import numbers, option
+
+_MODEL, _PRIOR, _EFFORT = "Model", "Prior", "Effort"
+_FACTOR = "One standard deviation of that, as a ratio."
+
+Count = int | None
+Name = str | None
+Value = float | None
+
+
+@with_reading_options
+def fit(
+    files: Files,
+    *,
+    out: Annotated[Path, option("The folder for the results.", "DIR")],
+    seed: Annotated[Count, option("By default a fresh one, which is recorded.", "S")] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a result.")] = False,
+    n: Annotated[
+        Count,
+        typer.Option(
+            "--n", metavar="N", help="Fix the number of coefficients.", rich_help_panel=_MODEL
+        ),
+    ] = None,
+    n_max: Annotated[
+        Count, option("Or choose up to this; 5, or 8 if reduced.", "N", _MODEL)
+    ] = None,
+    criterion: Annotated[
+        Name, option("bic (default), aic, aicc, waic, loo or evidence.", "NAME", _MODEL)
+    ] = None,
+    heterogeneity: Annotated[
+        Name, option("auto (default), none, spread, outliers or both.", "NAME", _MODEL)
+    ] = None,
+    likelihood: Annotated[
+        Name, option("auto (default), events or transforms.", "NAME", _MODEL)
+    ] = None,
+    length: Annotated[Value, option("Fix L, in nm.", "L", _MODEL)] = None,
+    diffusivity: Annotated[Value, option("Fix D, in nm^2/s.", "D", _MODEL)] = None,
+    prior_scale: Annotated[Value, option("Of the coefficients, in kT/L.", "X", _PRIOR)] = None,
+    prior_dof: Annotated[
+        Value, option("Of their Student t; inf for a normal.", "X", _PRIOR)
+    ] = None,
+    prior_mean: Annotated[Name, option("Their centre.", "A0,A1,...", _PRIOR)] = None,
+    prior_length: Annotated[Value, option("The median of L, in nm.", "L", _PRIOR)] = None,
+    prior_length_factor: Annotated[Value, option(_FACTOR, "X", _PRIOR)] = None,
+    prior_diffusivity: Annotated[Value, option("The median of D, in nm^2/s.", "D", _PRIOR)] = None,
+    prior_diffusivity_factor: Annotated[Value, option(_FACTOR, "X", _PRIOR)] = None,
+    prior_spread: Annotated[Value, option("The median sd of ln rate.", "X", _PRIOR)] = None,
+    prior_spread_factor: Annotated[Value, option(_FACTOR, "X", _PRIOR)] = None,
+    prior_outliers: Annotated[
+        Value, option("The median fraction of outliers.", "X", _PRIOR)
+    ] = None,
+    prior_outliers_factor: Annotated[Value, option(_FACTOR, "X", _PRIOR)] = None,
+    ess: Annotated[Count, option("The effective draws to reach.", "N", _EFFORT)] = None,
+    max_steps: Annotated[Count, option("The most steps of each walker.", "N", _EFFORT)] = None,
+    threads: Annotated[Count, option("By default every core, up to 8.", "N", _EFFORT)] = None,
+    reading: dict[str, Any],
+) -> None:
+    """Fit a landscape to rupture times, and write the results, the figures and a report.
+
+    After an interruption, the same command resumes to the same result.
+    """
+    given = {name: value for name, value in locals().items() if value is not None}
+    for name in ("files", "out", "seed", "overwrite", "threads", "reading"):
+        given.pop(name, None)  # what is left decides the result, and is named as in Python
+
+    from fptbayes.cli.running import Run, fit_groups, fit_one
+    from fptbayes.report.atomic import check_writable
+
+    check_writable(out)
+    command = ["fptbayes", "fit", *_names(files), *_flags(reading | given), "--out", "DIR"]
+    run = Run(out, overwrite, seed, _options(given), threads, command)
+    datasets = load_datasets(files, reading)
+    print_datasets(datasets, conditions=False)
+    if list(datasets) == [""]:
+        fit_one(datasets[""], run)
+    else:
+        fit_groups(datasets, run)
+
+
+def _options(given: dict[str, Any]) -> dict[str, Any]:
+    """The keyword arguments of ``fb.fit``."""
+    from fptbayes.inference.prior import Prior
+
+    options = {name: value for name, value in given.items() if not name.startswith("prior_")}
+    prior = {name.removeprefix("prior_"): given[name] for name in given if name not in options}
+    if "mean" in prior:
+        prior["mean"] = numbers("--prior-mean", prior["mean"])
+    return options | {"prior": Prior(**prior)}
+
+
+def _names(files: list[Path]) -> list[str]:
+    """Without their folders, which a shared report should not reveal, unless only those differ."""
+    names = [path.name for path in files]
+    return names if len(set(names)) == len(names) else list(map(str, files))
+
+
+def _flags(values: dict[str, Any]) -> Iterator[str]:
+    for name, value in values.items():
+        for item in value if isinstance(value, list) else [value]:
+            yield "--" + name.replace("_", "-")
+            if item is not True:
+                yield str(item)

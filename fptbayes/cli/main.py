@@ -1,0 +1,39 @@
+"""The ``fptbayes`` command. Commands import the numerical libraries only when they run."""
+
+from typing import Annotated
+
+import typer
+
+from fptbayes.cli.demo import demo
+from fptbayes.cli.fit import fit
+from fptbayes.cli.inspect import inspect
+from fptbayes.cli.simulate import simulate
+from fptbayes.cli.terminal import guarded
+from fptbayes.version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for _command in (demo, simulate, inspect, fit):
+    app.command()(guarded(_command))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"fptbayes {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    """Energy landscapes with honest uncertainty from bond-rupture times."""
+
+
+def main() -> None:
+    """Run the command line."""
+    app(prog_name="fptbayes")

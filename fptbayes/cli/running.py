@@ -1,0 +1,127 @@
+"""Running fits into folders: refusing early, resuming, saving and printing."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from fptbayes.cli.terminal import say, working
+from fptbayes.data.dataset import Dataset
+from fptbayes.errors import InputError
+from fptbayes.report import wording
+from fptbayes.report.atomic import check_free
+from fptbayes.report.fitting import Job
+from fptbayes.report.result import Result
+from fptbayes.report.storage import NAMES, load
+
+_COLOURS = {"failed": "red", "caution": "yellow", "passed": "green"}
+
+
+@dataclass(frozen=True)
+class Run:
+    """``options`` are those of ``fb.fit``. ``extras`` are added to the summary."""
+
+    out: Path
+    overwrite: bool
+    seed: int | None
+    options: dict[str, Any]
+    threads: int | None
+    command: list[str]
+    extras: dict[str, Any] = field(default_factory=dict)
+
+
+def fit_one(data: Dataset, run: Run) -> Result:
+    """Fit, save and print one dataset."""
+    job = Job(data, run.seed, run.options, run.out)
+    result = _complete(job, run)
+    job.finish()
+    say()
+    _print(result)
+    say()
+    say(f"The report is {run.out / 'report.html'}")
+    _repeat_failure(result)
+    return result
+
+
+def fit_groups(datasets: dict[str, Dataset], run: Run) -> None:
+    """Fit each group into a subfolder, with one seed, and compare them."""
+    from fptbayes.report.groups import save_comparison, subfolders
+
+    folders = subfolders(list(datasets))
+    check_free(run.out, NAMES, run.overwrite)
+    for folder in folders.values():
+        if not any((run.out / folder).glob("checkpoint-*")):  # else it may be this run's own
+            check_free(run.out / folder, NAMES, run.overwrite)
+    jobs, results, refused = [], {}, {}
+    for name, data in datasets.items():
+        say()
+        say(f"Group {name}")
+        part = replace(run, out=run.out / folders[name], extras={"group": name})
+        jobs.append(job := Job(data, run.seed, run.options, part.out))
+        try:
+            results[name] = _complete(job, part)
+        except InputError as error:  # one unusable group should not cost the others
+            refused[name] = str(error)
+            say(f"Not fitted: {error}", colour="red")
+            continue
+        run = replace(run, seed=results[name].summary["settings"]["seed"])
+        _print(results[name], messages=False)
+    if results:
+        save_comparison(run.out, results, folders, refused)
+        for job in jobs:
+            job.finish()
+        say()
+        say(f"The groups are compared in {run.out / 'report.html'}")
+    for name, result in results.items():
+        _repeat_failure(result, f"Group {name}. ")
+    if refused:
+        name, cause = next(iter(refused.items()))
+        raise InputError(f"{len(refused)} group(s) could not be fitted. {name}: {cause}")
+
+
+def _complete(job: Job, run: Run) -> Result:
+    """The job's result, saved. Its checkpoint is left for the caller to remove."""
+    if job.was_saving:
+        with suppress(InputError):
+            if job.made(saved := load(run.out)):
+                return saved
+    check_free(run.out, NAMES, run.overwrite or (job.was_saving and not _holds_result(run.out)))
+    if job.resuming:
+        say("Resuming from the checkpoint of an interrupted run.", error=True)
+    with _resumable(), working() as show:
+        result = job.run(run.threads, show, run.command)
+        result.summary.update(run.extras)
+        show("Drawing the figures", None)
+        check_free(run.out, ["summary.json"], run.overwrite)  # another run may have finished there
+        job.mark_saved(result)
+        result.save(run.out, overwrite=True)
+    return result
+
+
+def _holds_result(folder: Path) -> bool:
+    """The summary is put in place last, so without it the other files are of a save cut short."""
+    return (folder / "summary.json").exists()
+
+
+@contextmanager
+def _resumable() -> Iterator[None]:
+    try:
+        yield
+    except (KeyboardInterrupt, SystemError) as error:
+        error.add_note("Run the same command to resume from the checkpoint.")
+        raise
+
+
+def _print(result: Result, messages: bool = True) -> None:
+    headline, *lines = wording.digest(result.summary, messages=messages)
+    say(headline, colour=_COLOURS[wording.verdict(result.summary).level])
+    for line in lines:
+        say(line)
+
+
+def _repeat_failure(result: Result, prefix: str = "") -> None:
+    """As the last line, and on stderr, so that neither scrolling nor a redirection hides it."""
+    verdict = wording.verdict(result.summary)
+    if verdict.level == "failed":
+        say(f"FAILED. {prefix}{verdict.headline}", error=True, colour="red")

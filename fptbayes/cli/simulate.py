@@ -1,0 +1,98 @@
+"""``fptbayes simulate``: a plain table of rupture times from a known landscape."""
+
+from itertools import product
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from fptbayes.cli.terminal import numbers, option, say, working
+from fptbayes.errors import InputError
+
+_CONDITIONS = "Conditions (lists with commas; every combination is simulated)"
+_UNITS = "Laboratory units (s, pN, nm)"
+_SEEN = "What the instrument sees"
+_METHOD = "Method"
+
+Values = str | None
+Value = float | None
+
+
+def simulate(
+    *,
+    coefficients: Annotated[str, option("Of the drift, such as 0.6,2.7,1.16.", "A0,A1,...")],
+    out: Annotated[Path, option("The CSV file to write.", "FILE")],
+    events: Annotated[int, option("Recorded under each condition.", "N")] = 1000,
+    seed: Annotated[int | None, option("By default a fresh one, which is printed.", "S")] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file.")] = False,
+    start: Annotated[str, option("Fractions of L, or 'equilibrium'.", "X,...", _CONDITIONS)] = "0",
+    force: Annotated[Values, option("In pN, or reduced.", "F,...", _CONDITIONS)] = None,
+    loading_rate: Annotated[Values, option("In pN/s, or reduced.", "R,...", _CONDITIONS)] = None,
+    stiffness: Annotated[Values, option("Positive pulls outward.", "K,...", _CONDITIONS)] = None,
+    theta: Annotated[
+        Values, option("Reference over actual temperature.", "X,...", _CONDITIONS)
+    ] = None,
+    length: Annotated[Value, option("L in nm; needs --diffusivity.", "L", _UNITS)] = None,
+    diffusivity: Annotated[Value, option("D in nm^2/s; needs --length.", "D", _UNITS)] = None,
+    temperature: Annotated[Value, option("In K; 298.15 unless given.", "T", _UNITS)] = None,
+    time_limit: Annotated[Value, option("Later events are censored.", "T", _SEEN)] = None,
+    dead_time: Annotated[float, option("Shorter events are missed.", "T", _SEEN)] = 0.0,
+    frame: Annotated[float, option("Times are rounded to this interval.", "T", _SEEN)] = 0.0,
+    spread: Annotated[float, option("The sd of ln rate between events.", "X", _SEEN)] = 0.0,
+    outliers: Annotated[float, option("The fraction of stray times.", "X", _SEEN)] = 0.0,
+    method: Annotated[str, option("auto, euler or exact.", "NAME", _METHOD)] = "auto",
+    dt: Annotated[Value, option("The reduced step; by default it is chosen.", "T", _METHOD)] = None,
+    bridge: Annotated[bool, option("Test for crossings within a step.", None, _METHOD)] = True,
+    threads: Annotated[int | None, option("By default every core.", "N", _METHOD)] = None,
+) -> None:
+    """Simulate rupture times from a landscape, and write them as a table that fit reads."""
+    import fptbayes as fb
+    from fptbayes.data.table import plain_table
+    from fptbayes.report import atomic
+    from fptbayes.report.checkpoint import fresh_seed
+
+    atomic.check_free(out.parent, [out.name or "."], overwrite)
+    landscape = fb.Landscape(numbers("--coefficients", coefficients))
+    lists = {"force": force, "loading_rate": loading_rate, "stiffness": stiffness, "theta": theta}
+    conditions = [fb.Condition(**values) for values in _combinations(start, lists)]
+    scales = _scales(length, diffusivity, temperature)
+    seed = fresh_seed() if seed is None else seed
+    seen = {"time_limit": time_limit, "dead_time": dead_time, "frame": frame}
+    stepping = {"method": method, "dt": dt, "bridge": bridge, "threads": threads}
+    with working() as show:
+        show("Simulating", None)
+        data = fb.simulate(
+            *(landscape, conditions, events, seed),
+            **{"scales": scales, "spread": spread, "outliers": outliers, **seen, **stepping},
+        )
+        show("Writing", None)
+        out.parent.mkdir(parents=True, exist_ok=True)
+        atomic.write(out, (piece.encode() for piece in plain_table(data)))
+    for note in data.provenance.assumptions:
+        say(note)
+    say(
+        f"Wrote {len(data):,} events ({int(data.censored.sum()):,} censored) in "
+        f"{'reduced' if data.reduced else 'laboratory'} units to {out}, with seed {seed}."
+    )
+
+
+def _combinations(start: str, lists: dict[str, Values]) -> list[dict[str, Any]]:
+    in_well = start.strip().lower() == "equilibrium"
+    columns: dict[str, list[Any]] = (
+        {"equilibrium": [True]} if in_well else {"start": numbers("--start", start)}
+    )
+    for name, text in lists.items():
+        if text is not None:
+            columns[name] = numbers("--" + name.replace("_", "-"), text)
+    return [dict(zip(columns, values, strict=True)) for values in product(*columns.values())]
+
+
+def _scales(length: Value, diffusivity: Value, temperature: Value) -> Any:
+    from fptbayes.model.units import Scales
+
+    if length is None and diffusivity is None and temperature is None:
+        return None
+    if length is None or diffusivity is None:
+        raise InputError("Laboratory units need both --length (nm) and --diffusivity (nm²/s).")
+    kelvin = {} if temperature is None else {"temperature": temperature}
+    return Scales(length=length, diffusivity=diffusivity, **kelvin)

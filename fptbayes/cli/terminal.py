@@ -1,0 +1,130 @@
+"""Printing, progress bars, and failures without tracebacks."""
+
+import functools
+import shutil
+import sys
+import textwrap
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import typer
+
+from fptbayes.cli.inspect import printable
+from fptbayes.errors import InputError
+
+INTERRUPTED = 130  # as shells report SIGINT
+
+
+def say(text: str = "", *, error: bool = False, colour: str | None = None) -> None:
+    """Print one line as plain text, whatever it holds and whatever the terminal can encode."""
+    stream = sys.stderr if error else sys.stdout
+    encoding = stream.encoding or "utf-8"
+    text = printable(text).encode(encoding, "backslashreplace").decode(encoding)
+    if stream.isatty() and text:
+        width = min(shutil.get_terminal_size().columns, 120)
+        whole = {"break_long_words": False, "break_on_hyphens": False}
+        text = textwrap.fill(text, width, subsequent_indent="    ", **whole)  # type: ignore[arg-type]
+    typer.secho(text, file=stream, fg=colour, bold=True if colour else None)
+
+
+def guarded(command: Callable[..., Any]) -> Callable[..., Any]:
+    """End a command with a message where the fault is not the program's."""
+
+    @functools.wraps(command)
+    def wrapper(*arguments: Any, **keywords: Any) -> Any:
+        try:
+            return command(*arguments, **keywords)
+        except BrokenPipeError:
+            raise  # the reader has gone, as with `| head`; Typer ends quietly
+        except (Exception, KeyboardInterrupt) as error:
+            if _is_interruption(error):
+                say(" ".join(["Interrupted.", *getattr(error, "__notes__", ())]), error=True)
+                raise typer.Exit(INTERRUPTED) from None
+            if not isinstance(error, InputError | OSError | MemoryError):
+                raise
+            say(f"Error: {_explain(error)}", error=True, colour="red")
+            raise typer.Exit(1) from None
+
+    return wrapper
+
+
+def _is_interruption(error: BaseException | None) -> bool:
+    """Ctrl-C inside a compiled kernel surfaces as a SystemError that it caused."""
+    while error is not None and not isinstance(error, KeyboardInterrupt | typer.Exit):
+        error = error.__cause__ or error.__context__
+    return isinstance(error, KeyboardInterrupt)
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "There is not enough memory; close other programs, or use fewer events."
+    if isinstance(error, OSError) and error.strerror:
+        place = error.filename2 or error.filename
+        return f"{error.strerror}: {place}." if place else f"{error.strerror}."
+    return str(error)
+
+
+@contextmanager
+def working() -> Iterator[Callable[[str, float | None], None]]:
+    """Give a function that shows a stage and the fraction done, if stderr is a terminal."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    stage = TextColumn("{task.description}", markup=False)
+    bar = Progress(
+        *(SpinnerColumn("line"), stage, BarColumn(), TimeElapsedColumn()),
+        console=Console(stderr=True),
+        transient=True,
+        refresh_per_second=5,
+        redirect_stdout=False,
+    )
+    task = bar.add_task("Starting", total=None)
+
+    def show(stage: str, done: float | None = None) -> None:
+        bar.tasks[0].total = None if done is None else 1.0  # update() cannot unset a total
+        bar.update(task, description=printable(stage), completed=min(done or 0.0, 0.99))
+
+    with _announcing_compilation():
+        if sys.stderr.isatty():
+            with bar:
+                yield show
+        else:
+            yield show
+
+
+@functools.cache
+def _announce() -> None:
+    say("Compiling for this machine. The first run takes longer; later ones reuse it.", error=True)
+
+
+@contextmanager
+def _announcing_compilation() -> Iterator[None]:
+    """Numba reports when it compiles, and is silent when it loads from its cache."""
+    from numba.core import event
+
+    class Listener(event.Listener):
+        def on_start(self, started: Any) -> None:
+            if started.data["dispatcher"].py_func.__module__.startswith(("fptbayes", "simulate")):
+                _announce()
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
+
+
+def numbers(flag: str, text: str) -> list[float]:
+    """The value of a flag that takes numbers separated by commas."""
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(
+            f"{flag} is {text!r}; give numbers separated by commas, such as 0.1,0.5."
+        ) from None
+
+
+def option(text: str, placeholder: str | None = None, panel: str | None = None) -> Any:
+    """A Typer option, briefly."""
+    return typer.Option(help=text, metavar=placeholder, rich_help_panel=panel)

@@ -1,0 +1,170 @@
+"""The style, layout and encoding that all figures share.
+
+Margins are fixed and tick labels are plain text: Matplotlib's layout engines and its mathtext
+would more than double the time that a user waits.
+"""
+
+import io
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from matplotlib import style, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fptbayes.arrays import Floats
+from fptbayes.report import wording
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+MODEL, TWIN, DATA, FAINT, ALARM = "#0072B2", "#D55E00", "#1a1a1a", "#777777", "#b3261e"
+SERIES = (MODEL, TWIN, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", DATA, FAINT)
+BASELINES: dict[str, dict[str, Any]] = {
+    "bell": {"color": "#E69F00", "linestyle": "--", "label": "Bell"},
+    "dhs_cusp": {"color": "#009E73", "linestyle": "-.", "label": "DHS, ν = 1/2"},
+    "dhs_cubic": {"color": "#CC79A7", "linestyle": ":", "label": "DHS, ν = 2/3"},
+}
+WIDTH = 9.0  # inches
+
+_LEFT, _RIGHT, _BOTTOM, _TITLE, _LINE = 0.8, 0.2, 0.55, 0.3, 0.26
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_STYLE = {
+    "font.size": 9.5,
+    "axes.titlesize": 10,
+    "axes.titley": 1.0,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "legend.frameon": False,
+    "lines.linewidth": 1.5,
+    "text.parse_math": False,
+}
+
+
+class Sheet(Figure):
+    """A Figure that a notebook shows even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        return to_bytes(self, "png")
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """The same look whatever the user's settings are, which are put back afterwards."""
+    with style.context(["default", _STYLE]), np.errstate(all="ignore"):
+        yield
+
+
+def panels(
+    count: int,
+    columns: int,
+    height: float,
+    *,
+    width: float = WIDTH,
+    gaps: tuple[float, float] = (0.75, 0.85),
+    legend_lines: int = 1,
+    summary: wording.Summary | None = None,
+) -> tuple[Figure, list[Axes]]:
+    """Axes of one ``height`` in inches, with room above for a legend.
+
+    Given the ``summary`` of a failed fit, the figure says so, since it may travel on its own.
+    """
+    rows = math.ceil(count / columns)
+    verdict = wording.verdict(summary) if summary else None
+    stamp = verdict.headline if verdict and verdict.level == "failed" else ""
+    total = rows * (height + gaps[1]) - gaps[1] + _BOTTOM + _TITLE + _LINE * legend_lines
+    total += (foot := _LINE * bool(stamp))
+    figure = Sheet(figsize=(width, total), dpi=130)
+    each = (width - _LEFT - _RIGHT - (columns - 1) * gaps[0]) / columns
+    axes = []
+    for k in range(count):
+        left = _LEFT + k % columns * (each + gaps[0])
+        bottom = foot + _BOTTOM + (rows - 1 - k // columns) * (height + gaps[1])
+        axes.append(figure.add_axes((left / width, bottom / total, each / width, height / total)))
+        axes[-1].locator_params(nbins=4 if each < 3 else 6)
+        axes[-1].yaxis.set_label_coords(-0.55 / each, 0.5)
+        axes[-1].xaxis.set_label_coords(0.5, -0.3 / height)
+    if stamp:
+        figure.text(0.5, 0.08 / total, stamp, color=ALARM, weight="bold", size=8.5, ha="center")
+    return figure, axes
+
+
+def legend(figure: Figure, columns: int = 6) -> None:
+    """One entry for each distinct label, above all the axes."""
+    entries = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    options: dict[str, Any] = {"ncols": columns, "columnspacing": 1.2, "borderaxespad": 0.2}
+    figure.legend(list(entries.values()), list(entries), loc="upper center", **options)
+
+
+def floats(values: Any) -> Floats:
+    """JSON's nulls become NaN, which Matplotlib leaves undrawn."""
+    return np.array(values, dtype=float)
+
+
+def band(axes: Axes, x: Any, values: dict[str, Any], colour: str, label: str, **line: Any) -> None:
+    """The median, and the area from lower to upper."""
+    lower, upper = floats(values["lower"]), floats(values["upper"])
+    axes.fill_between(x, lower, upper, color=colour, alpha=0.22, linewidth=0)
+    axes.plot(x, floats(values["median"]), color=colour, label=label, **line)
+
+
+def points(axes: Axes, x: Any, y: Any, lower: Any, upper: Any, **look: Any) -> None:
+    """Values with their intervals."""
+    look = {"color": DATA, "marker": "o", "markersize": 4, "zorder": 5} | look
+    axes.vlines(x, floats(lower), floats(upper), color=look["color"], linewidth=1, zorder=5)
+    axes.plot(x, floats(y), linestyle="", **look)
+
+
+def logarithmic(axes: Axes, which: str, values: Any, most: int = 6) -> None:
+    """A log axis that spans the positive, finite ``values``."""
+    values = floats(values)
+    values = np.log10(values[np.isfinite(values) & (values > 0)]).clip(-250, 250)
+    low, high = (values.min(), values.max()) if values.size else (0.0, 1.0)
+    margin = max(0.04 * (high - low), 0.02)
+    low, high = low - margin, high + margin
+    getattr(axes, f"set_{which}lim")(10**low, 10**high)
+    getattr(axes, f"set_{which}scale")("log")
+    axis = getattr(axes, f"{which}axis")
+    axis.set_minor_locator(ticker.NullLocator())
+    axis.set_major_locator(ticker.FixedLocator(_log_ticks(low, high, most)))
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: _log_label(value)))
+
+
+def _log_ticks(low: float, high: float, most: int) -> list[float]:
+    decades = np.arange(math.floor(low), math.ceil(high) + 1.0)
+    for multiples in ([1], [1, 3], [1, 2, 5]):
+        ticks = np.outer(10**decades, multiples).ravel()
+        if len(ticks := ticks[(ticks >= 10**low) & (ticks <= 10**high)]) > 1:
+            return list(ticks[:: math.ceil(len(ticks) / most)])
+    return list(ticker.MaxNLocator(3).tick_values(10**low, 10**high))
+
+
+def _log_label(value: float) -> str:
+    if 0.00999 < value < 9999:
+        return f"{value:.4g}"
+    mantissa, power = f"{value:.3e}".split("e")
+    factor = f"{float(mantissa):g}×" * (float(mantissa) != 1)
+    return f"{factor}10{str(int(power)).translate(_RAISED)}"
+
+
+def to_bytes(figure: Figure, suffix: str) -> bytes:
+    """A PNG or a PDF. Neither holds a date, so the same result gives the same bytes."""
+    undated = {"CreationDate": None} if suffix == "pdf" else None
+    with styled():
+        figure.savefig(stream := io.BytesIO(), format=suffix, metadata=undated)
+    return stream.getvalue()
+
+
+def render(figures: dict[str, Figure]) -> dict[str, bytes]:
+    """The content of each figure's two files, by file name."""
+    return {
+        f"{name}.{suffix}": to_bytes(figure, suffix)
+        for name, figure in figures.items()
+        for suffix in ("png", "pdf")
+    }

@@ -1,0 +1,111 @@
+"""The landscape with its band, and where along it the data have spoken."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fptbayes.inference.support import LEARNED
+from fptbayes.report.figures import canvas
+from fptbayes.report.figures.canvas import DATA, FAINT, MODEL, SERIES, TWIN, floats
+from fptbayes.report.result import Result
+
+_POSITION = "Position x / L (wall at 0, rupture at 1)"
+_SHOWN_RISE = 30.0  # kT above the rest of the landscape, where a known wall diverges
+
+
+def landscape(result: Result) -> Figure:
+    """Against nm if there are any, and against x/L; the twin beside each; then separate modes."""
+    summary, curves = result.summary, result.curves
+    potential, modes = summary["potential"], summary["support"]["modes"]
+    twins = [(potential, curves["landscape_nm"], MODEL, "Landscape")]
+    if potential["twin"]:
+        twins.append((potential["twin"], curves["twin_nm"], TWIN, "Mirror twin"))
+    scaled = curves["landscape_nm"] is not None
+    count = len(twins) * (1 + scaled) + (len(modes) > 1)
+    height = 3.6 if count == 1 else 2.8
+    figure, axes = canvas.panels(count, min(count, 2), height, summary=summary)
+    places = iter(axes)
+    for _, in_nm, colour, name in twins if scaled else ():
+        _in_nanometres(next(places), in_nm, summary["derived"], colour, name)
+    for band, _, colour, name in twins:
+        canvas.band(plot := next(places), potential["x"], band, colour, f"{name}, with 90% band")
+        if "truth" in summary:
+            plot.plot(potential["x"], summary["truth"]["potential"], "--", c=DATA, label="Truth")
+        _finish(plot, result, name, band)
+    if len(modes) > 1:
+        _modes(next(places), result, modes)
+    canvas.legend(figure)
+    return figure
+
+
+def _in_nanometres(
+    axes: Axes, curve: dict[str, Any], derived: dict[str, Any], colour: str, name: str
+) -> None:
+    x, y = floats(curve["draw_distance"]), floats(curve["draw_potential"]).clip(max=1e4)
+    axes.plot(x.T, y.T, color=colour, alpha=0.3, linewidth=0.5)
+    ends = "Single draws, to their rupture points"
+    axes.plot(x[:, -1], y[:, -1], ".", color=FAINT, markersize=4, label=ends)
+    canvas.band(axes, curve["distance"], curve, colour, f"{name}, with 90% band", linewidth=2)
+    height, distance = derived["barrier_height"], derived["barrier_distance"]
+    axes.hlines(height["median"], distance["lower"], distance["upper"], DATA, lw=1, zorder=5)
+    top = (distance["median"], height["median"], height["lower"], height["upper"])
+    canvas.points(axes, *top, label="Barrier top")
+    left, right = curve["distance"][0], max(curve["distance"][-1], distance["upper"])
+    axes.set_xlim(left - 0.1 * (right - left), right + 0.2 * (right - left))
+    _frame_energy(axes, curve, height["upper"])
+    axes.set(title=name, xlabel="Distance from the well (nm)", ylabel="Φ above the well (kT)")
+
+
+def _modes(axes: Axes, result: Result, modes: list[dict[str, Any]]) -> None:
+    x = result.summary["potential"]["x"]
+    for mode, colour in zip(modes, SERIES[2:], strict=False):
+        canvas.band(axes, x, mode["potential"], colour, "")
+        end = (1, floats(mode["potential"]["median"])[-1])
+        axes.annotate(f"{mode['weight']:.0%}", end, color=colour, ha="right", va="bottom")
+    order = result.summary["support"]["directions"]["n"]
+    title = f"Distinct landscapes at n = {order}, with their weights"
+    _finish(axes, result, title, *(mode["potential"] for mode in modes))
+
+
+def _finish(axes: Axes, result: Result, title: str, *bands: dict[str, Any]) -> None:
+    if result.draws.parameters.background is not None:
+        joined = {
+            key: np.ravel([floats(band[key]) for band in bands]) for key in ("lower", "upper")
+        }
+        _frame_energy(axes, joined)
+    axes.set(title=title, xlim=(0, 1), xlabel=_POSITION, ylabel="Φ (kT)")
+
+
+def _frame_energy(axes: Axes, band: dict[str, Any], also: float | None = None) -> None:
+    """Limits from the band alone, since single draws and known walls go far beyond it."""
+    upper = floats(band["upper"])
+    high = min(np.nanmax(upper), np.nanmax(upper[len(upper) // 3 :]) + _SHOWN_RISE)
+    low, high = np.nanmin(floats(band["lower"])), max(high, also or -np.inf)
+    margin = 0.08 * (high - low) + 0.01
+    axes.set_ylim(low - margin, high + margin)
+
+
+def support(result: Result) -> Figure:
+    """The posterior's band over the prior's along x, and the narrowing of each direction."""
+    found = result.summary["support"]
+    figure, (along, directions) = canvas.panels(2, 2, 2.4)
+    for low, high in found["learned_ranges"]:
+        along.axvspan(low, high, color=MODEL, alpha=0.1, lw=0, label="Slope learnt from the data")
+    ratios = [floats(found[f"{name}_width_ratio"]) for name in ("drift", "potential")]
+    along.plot(found["x"], ratios[0], color=MODEL, label="Slope of Φ")
+    along.plot(found["x"], ratios[1], color=TWIN, linestyle="--", label="Φ")
+    along.axhline(LEARNED, color=FAINT, linewidth=1, linestyle=":", label="Half the prior's width")
+    along.set(xlim=(0, 1), ylim=(0, max(1.05, 1.05 * np.nanmax(ratios))), xlabel=_POSITION)
+    along.set(title="Along the landscape", ylabel="Band's width over the prior's")
+    widths = 1 / floats(found["directions"]["narrowing"])
+    ranks = np.arange(1, len(widths) + 1)
+    directions.scatter(ranks, widths, c=[MODEL if w < LEARNED else FAINT for w in widths])
+    directions.axhline(LEARNED, color=FAINT, linewidth=1, linestyle=":")
+    canvas.logarithmic(directions, "y", [*widths, 1.0, LEARNED / 2])
+    directions.set(xticks=ranks, xlim=(0.5, len(ranks) + 0.5), ylabel="Width over the prior's")
+    directions.set_xlabel("Combination of the unknowns, best known first")
+    directions.set_title(f"By direction, at n = {found['directions']['n']}")
+    canvas.legend(figure)
+    return figure
