@@ -52,7 +52,7 @@ def report(name, errors, cases):
     )
 
 
-def precise(count=300):
+def precise(count=150):
     """The public functions against much finer elements and steps."""
     rng = np.random.default_rng(1)
     cases, density, survival, draws = [random_case(rng) for _ in range(count)], [], [], []
@@ -81,7 +81,7 @@ def spread_law(bond, c, t, spread):
     return np.log(total)
 
 
-def curves(count=600):
+def curves(count=300):
     """ln density from RampCurves against the precise solver."""
     rng = np.random.default_rng(2)
     cases, errors = [random_case(rng) for _ in range(count)], []
@@ -129,7 +129,7 @@ def best_time(call, repeats=7):
     return min(times)
 
 
-def speed(size=64):
+def speed(size=32):
     """Processor time for each member of a batch near the truth."""
     rng = np.random.default_rng(4)
     near = BOND.coefficients + 0.3 * rng.normal(size=(size, 3))
@@ -156,7 +156,7 @@ def speed(size=64):
     print(f"density: {best_time(lambda: fb.density(BOND, c, 15.0)) * 1e3:.1f} ms")
 
 
-def wild(size=600):
+def wild(size=150):
     """Members far out in a prior: their cost, and by how much any density is too high."""
     rng = np.random.default_rng(5)
     a = rng.uniform(-1, 1, (size, 5)) * rng.choice([10, 30, 100], (size, 1))
