@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from fptbayes.data.dataset import MAX_EVENTS
 from fptbayes.inference.notices import Notices, notice
 from fptbayes.studies.design.proposal import Design
@@ -18,34 +16,34 @@ _QUICKEST, _SLOWEST = 1e-4, 3600.0  # s for one event
 
 def verdict(design: Design, precision: float, search: Search | None) -> str:
     """What it takes to reach a precision. ``search`` holds the alternatives, if there were any."""
-    unit = f" {design._criterion.unit}".rstrip()
+    unit = f" {design.criterion.unit}".rstrip()
     goal, needed = f"a standard deviation of {precision:g}{unit}", design.needed(precision)
     if not needed:
         return f"What is known beforehand already gives {goal}."
     if math.isfinite(needed):
         cost = f"{needed:,} events"
-        if design._instrument.timed:
+        if design.instrument.timed:
             events = design.events.sum() * needed / design.budget
-            seconds = "" if design._belief.space.reduced else " s"
+            seconds = "" if design.belief.space.reduced else " s"
             cost = f"a measuring time of {needed:.3g}{seconds} (about {events:,.0f} events)"
         return f"With these conditions and shares, {goal} needs {cost}."
-    floor = design.error_at(design._largest_budget)
+    floor = design.error_at(design.largest_budget)
     if search and (floor := min(floor, search.best_error())) <= precision:
         return (
             f"These conditions and shares cannot give {goal}, but others that are allowed can: "
             "give the precision without a budget, or allow more conditions."
         )
     return (
-        f"No number of events will do for {goal}: even {MAX_EVENTS:,} would leave "
-        f"{floor:.3g}{unit}. Allow other conditions, or ask for less."
+        f"No number of events will do for {goal}: even {MAX_EVENTS:,}, the most that can be "
+        f"fitted, would leave {floor:.3g}{unit}. Allow other conditions, or ask for less."
     )
 
 
 def warnings_of(design: Design) -> Notices:
     """The gravest first."""
-    belief, found = design._belief, []
-    recorded = design._spent(design._yields.recorded)
-    if confuses_twins(belief, design._instrument, design.conditions, recorded, design.band_error):
+    belief, found = design.belief, []
+    recorded = design.spent(design.yields.recorded)
+    if confuses_twins(belief, design.instrument, design.conditions, recorded, design.band_error):
         found += notice(
             "mirror_ambiguous",
             "This design cannot tell the landscape from its mirror twin U(1 - x); the band is that "
@@ -75,16 +73,16 @@ def warnings_of(design: Design) -> Notices:
 
 
 def _practicality(design: Design) -> Notices:
-    instrument = design._instrument
+    instrument = design.instrument
     if instrument.timed and not instrument.overhead:
         return notice(
             "impractical",
             "Without an overhead, the quickest ruptures are almost free. Give the time lost "
             "between events.",
         )
-    if design._belief.space.reduced:
+    if design.belief.space.reduced:
         return []
-    each = np.array([row["time_per_event"] for row in design._rows()]) - instrument.overhead
+    each = design.time_per_event - instrument.overhead
     if each.min() < _QUICKEST and not (instrument.dead_time or instrument.frame):
         return notice(
             "impractical",
@@ -94,7 +92,7 @@ def _practicality(design: Design) -> Notices:
     if each.max() > _SLOWEST and not (instrument.timed or instrument.time_limit):
         return notice(
             "impractical",
-            f"Condition {each.argmax() + 1} lasts {each.max():.2g} s on average. Give a time limit, "
-            "or a budget in measuring time.",
+            f"Condition {each.argmax() + 1} lasts {each.max():.2g} s on average. Give a time "
+            "limit, or a budget in measuring time.",
         )
     return []

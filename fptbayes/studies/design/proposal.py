@@ -38,10 +38,10 @@ class Design:
     conditions: tuple[Condition, ...]
     shares: Floats
     budget: float
-    _belief: Belief
-    _criterion: Criterion
-    _instrument: Instrument
-    _yields: Yields
+    belief: Belief
+    criterion: Criterion
+    instrument: Instrument
+    yields: Yields
     efficiency: float | None = None
     precision: float | None = None
     verdict: str | None = None
@@ -49,51 +49,58 @@ class Design:
     assumptions: tuple[str, ...] = ()
 
     @cached_property
-    def _information(self) -> Floats:
-        return self.budget * mixed(self._yields.information, self.shares)
+    def information(self) -> Floats:
+        """What the new events add, for each likely truth."""
+        return self.budget * mixed(self.yields.information, self.shares)
 
-    def _spent(self, rates: Floats) -> Floats:
+    def spent(self, rates: Floats) -> Floats:
+        """One of the ``yields``, over each condition's share of the budget."""
         return self.budget * self.shares * np.median(rates, axis=1)
 
     @property
     def events(self) -> Ints:
         """The pulls to make under each condition, those lost in the dead time included."""
-        exact = self._spent(self._yields.pulls)
+        exact = self.spent(self.yields.pulls)
         return np.diff(np.rint(np.cumsum(np.minimum(exact, 1e17))), prepend=0).astype(int)
 
     @property
     def ruptures(self) -> Floats:
         """The ruptures that each condition should record: neither missed nor censored."""
-        return self._spent(self._yields.ruptures)
+        return self.spent(self.yields.ruptures)
 
     @property
     def times(self) -> Floats:
         """The measuring time under each condition, overhead included, in s or reduced."""
-        return self._spent(self._yields.time)
+        return self.spent(self.yields.time)
+
+    @property
+    def time_per_event(self) -> Floats:
+        """The mean time of one pull under each condition, overhead included."""
+        return np.median(self.yields.time / np.maximum(self.yields.pulls, 1e-300), axis=1)
 
     @property
     def error(self) -> float:
         """The expected standard deviation of what the criterion measures."""
-        return self._criterion.error(self._information)
+        return self.criterion.error(self.information)
 
     @property
     def band_error(self) -> float:
         """The expected standard deviation of Φ in kT, as its root mean square over x."""
-        return band_criterion(self._belief).error(self._information)
+        return band_criterion(self.belief).error(self.information)
 
     @property
     def prior_share(self) -> float:
-        """The part of the variance owed to what was known before: 1 if new events change nothing."""
-        information = self._information
-        return float(1 - sensitivities(self._criterion, information[None], information)[0])
+        """The part of the variance owed to earlier knowledge: 1 if new events change nothing."""
+        information = self.information
+        return float(1 - sensitivities(self.criterion, information[None], information)[0])
 
     def band(self, budget: float | None = None) -> Band:
         """The expected pointwise 90% band of Φ in kT at 201 even x, for this or another budget."""
         scale = (
             1.0 if budget is None else check_positive("budget", budget, or_zero=True) / self.budget
         )
-        n, middle = self._belief.space.n, self._belief.potential
-        covariance = np.linalg.inv(self._belief.precision + scale * self._information)[:, :n, :n]
+        n, middle = self.belief.space.n, self.belief.potential
+        covariance = np.linalg.inv(self.belief.precision + scale * self.information)[:, :n, :n]
         basis = potential_basis(n, GRID[1:])
         variance = np.einsum("xi,kij,xj->kx", basis, covariance, basis)
         half = _Z90 * np.append(0.0, np.exp(np.log(variance).mean(axis=0) / 2))
@@ -102,22 +109,22 @@ class Design:
     def error_at(self, budget: float) -> float:
         """The error that the same conditions and shares would give with another budget."""
         scale = check_positive("budget", budget, or_zero=True) / self.budget
-        return self._criterion.error(scale * self._information)
+        return self.criterion.error(scale * self.information)
 
     @property
-    def _largest_budget(self) -> float:
+    def largest_budget(self) -> float:
         """That of the largest dataset which can be fitted."""
-        return self.budget * MAX_EVENTS / self._spent(self._yields.pulls).sum()
+        return self.budget * MAX_EVENTS / self.spent(self.yields.pulls).sum()
 
     def needed(self, precision: float) -> float:
         """The budget at which these shares give that error; inf if 50 million events do not."""
-        unit, wanted = self._information / self.budget, check_positive("precision", precision)
-        budget = budget_for(self._criterion, unit, wanted, self._largest_budget)
-        return budget if self._instrument.timed or math.isinf(budget) else math.ceil(budget)
+        unit, wanted = self.information / self.budget, check_positive("precision", precision)
+        budget = budget_for(self.criterion, unit, wanted, self.largest_budget)
+        return budget if self.instrument.timed or math.isinf(budget) else math.ceil(budget)
 
     def _rows(self) -> list[dict[str, Any]]:
-        space, rows = self._belief.space, []
-        each = self.times / np.maximum(self._spent(self._yields.pulls), 1e-300)
+        space, rows = self.belief.space, []
+        each = self.time_per_event
         for k, condition in enumerate(self.conditions):
             row = {name: getattr(condition, name) for name in COLUMNS}
             row |= {"start": "equilibrium"} if condition.equilibrium else {}
@@ -126,18 +133,19 @@ class Design:
             rows.append(row | {"time_per_event": each[k], "time": self.times[k]})
         return rows
 
-    def _heading(self, name: str) -> str:
-        unit = None if self._belief.space.reduced else _UNITS.get(name)
+    def heading(self, name: str) -> str:
+        """The name of a column, with its unit."""
+        unit = None if self.belief.space.reduced else _UNITS.get(name)
         return name.replace("_", " ") + (f" ({unit})" if unit else "")
 
     def summary(self) -> dict[str, Any]:
         """Plain values for strict JSON, in which what is infinite is None."""
-        criterion, needed = self._criterion, self.precision and self.needed(self.precision)
+        criterion, needed = self.criterion, self.precision and self.needed(self.precision)
         summary = {
             "format": 1,
-            "units": "reduced" if self._belief.space.reduced else "laboratory",
-            "n": self._belief.space.n,
-            "budget": {"kind": "time" if self._instrument.timed else "events", "size": self.budget},
+            "units": "reduced" if self.belief.space.reduced else "laboratory",
+            "n": self.belief.space.n,
+            "budget": {"kind": "time" if self.instrument.timed else "events", "size": self.budget},
             "criterion": {"name": criterion.name, "of": criterion.label, "unit": criterion.unit},
             "conditions": self._rows(),
             "error": self.error,
@@ -153,36 +161,37 @@ class Design:
         }
         return dict(plain(summary))
 
-    def _settings(self) -> list[str]:
+    def settings(self) -> list[str]:
         """The names of the settings that are not at their defaults throughout."""
         default = Condition()
         names = [
             k for k in COLUMNS if any(getattr(c, k) != getattr(default, k) for c in self.conditions)
         ]
-        if "theta" in names and not self._belief.space.reduced:
+        if "theta" in names and not self.belief.space.reduced:
             names[names.index("theta")] = "temperature"
         return list(dict.fromkeys(["start", *names]))
 
     def __repr__(self) -> str:
-        forms = dict.fromkeys(self._settings(), ".6g") | {"share": ".1%", "events": ",d"}
+        forms = dict.fromkeys(self.settings(), ".6g") | {"share": ".1%", "events": ",d"}
         forms |= {"ruptures": ",.0f", "time_per_event": ".3g", "time": ".3g"}
-        cells = [[self._heading(name) for name in forms]]
+        cells = [[self.heading(name) for name in forms]]
         for row in self._rows():
             cells.append(
                 [format(row[k], "" if isinstance(row[k], str) else forms[k]) for k in forms]
             )
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         lines = ["  ".join(map(str.rjust, row, widths)) for row in cells]
-        unit = f" {self._criterion.unit}".rstrip()
+        unit = f" {self.criterion.unit}".rstrip()
         lines += [
             "",
-            f"Expected standard deviation of {self._criterion.label}: {self.error:.3g}{unit}, "
+            f"Expected standard deviation of {self.criterion.label}: {self.error:.3g}{unit}, "
             f"from {self.error_at(0):.3g}{unit} beforehand.",
         ]
         band = self.band()
         widest = (band.upper[1:] - band.median[1:]).max()
         lines.append(f"Expected 90% band of the potential: +/- {widest:.3g} kT at its widest.")
         if self.efficiency is not None:
-            lines.append(f"Efficiency: at least {math.floor(100 * self.efficiency + 1e-6)}%.")
+            percent = math.floor(100 * self.efficiency + 1e-6)
+            lines.append(f"At least {percent}% as efficient as any mix of the conditions examined.")
         lines += [self.verdict] if self.verdict else []
         return "\n".join(lines + [f"{w['code']}: {w['message']}" for w in self.warnings])

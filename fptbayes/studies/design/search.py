@@ -1,4 +1,4 @@
-"""The search for the best conditions: a grid first, then ever closer about those that are chosen."""
+"""The search for the best conditions: a grid first, then ever closer about the chosen ones."""
 
 import math
 from collections.abc import Sequence

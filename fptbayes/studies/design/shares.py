@@ -25,7 +25,7 @@ def sensitivities(criterion: Criterion, gains: Floats, information: Floats) -> F
 
 
 def best_shares(criterion: Criterion, gains: Floats, initial: Floats | None = None) -> Floats:
-    """Shares are squares of free numbers, which removes the constraints and evens out the scales."""
+    """Shares are squares of free numbers, which removes the constraints and evens out scales."""
 
     def objective(roots: Floats) -> tuple[float, Floats]:
         size = roots @ roots

@@ -1,0 +1,140 @@
+"""``fptbayes design``: which conditions to measure, and how many events are enough."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from fptbayes.cli.simulate import _scales
+from fptbayes.cli.terminal import numbers, option, say, working
+from fptbayes.errors import InputError
+
+_GUESS = "A guess, in place of a saved result"
+_RANGES = "What the instrument allows (one value, or LOW:HIGH)"
+_GOAL = "Budget and goal"
+_SEEN = "What the instrument sees"
+_GIVEN = "Particular conditions, in place of ranges"
+_CRITERIA = (
+    "band, determinant, barrier_height, barrier_distance, zero_force_lifetime, length or "
+    "diffusivity."
+)
+
+Text = str | None
+Value = float | None
+Count = int | None
+
+
+def design(
+    result: Annotated[
+        Path | None, typer.Argument(metavar="[RESULT]", help="A folder that fit wrote.")
+    ] = None,
+    *,
+    out: Annotated[Path | None, option("Write the design and its plot here.", "DIR")] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace those files.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")] = False,
+    n: Annotated[Count, typer.Option("--n", metavar="N", help="The order to be fitted.")] = None,
+    combine: Annotated[bool, option("Build on the data behind RESULT.")] = True,
+    draws: Annotated[int, option("Posterior draws to average over.", "N")] = 12,
+    prior_scale: Annotated[Value, option("Of the coefficients, in kT/L.", "X")] = None,
+    threads: Annotated[Count, option("By default every core.", "N")] = None,
+    coefficients: Annotated[Text, option("Such as 0.6,2.7,1.16.", "A0,A1,...", _GUESS)] = None,
+    length: Annotated[Value, option("L in nm, for laboratory units.", "L", _GUESS)] = None,
+    diffusivity: Annotated[Value, option("D in nm^2/s, likewise.", "D", _GUESS)] = None,
+    known: Annotated[Text, option("Not fitted: length, diffusivity.", "NAME,...", _GUESS)] = None,
+    spread: Annotated[float, option("The sd of ln rate between events.", "X", _GUESS)] = 0.0,
+    start: Annotated[Text, option("Fractions of L, or 'equilibrium'.", "RANGE", _RANGES)] = None,
+    force: Annotated[Text, option("In pN, or reduced.", "RANGE", _RANGES)] = None,
+    stiffness: Annotated[Text, option("Positive pulls outward.", "RANGE", _RANGES)] = None,
+    temperature: Annotated[Text, option("In K.", "RANGE", _RANGES)] = None,
+    theta: Annotated[Text, option("Reference over actual temperature.", "RANGE", _RANGES)] = None,
+    loading_rate: Annotated[Text, option("In pN/s, or reduced.", "RANGE", _RANGES)] = None,
+    condition: Annotated[
+        list[str] | None, option("Such as start=0.3,force=2. Repeatable.", "SETTINGS", _GIVEN)
+    ] = None,
+    shares: Annotated[Text, option("Evaluate these shares; 1 for equal.", "W,...", _GIVEN)] = None,
+    events: Annotated[Count, option("The budget in events, in all.", "N", _GOAL)] = None,
+    time: Annotated[Value, option("Or in measuring time: s, or reduced.", "T", _GOAL)] = None,
+    overhead: Annotated[float, option("The time lost for each event.", "T", _GOAL)] = 0.0,
+    precision: Annotated[Value, option("The wanted standard deviation.", "SD", _GOAL)] = None,
+    criterion: Annotated[str, option(_CRITERIA, "NAME", _GOAL)] = "band",
+    max_conditions: Annotated[Count, option("Propose no more than this.", "N", _GOAL)] = None,
+    time_limit: Annotated[Value, option("Later events are censored.", "T", _SEEN)] = None,
+    dead_time: Annotated[Value, option("Shorter events are missed.", "T", _SEEN)] = None,
+    frame: Annotated[Value, option("Times are rounded to this interval.", "T", _SEEN)] = None,
+) -> None:
+    """Propose conditions to measure, and say how many events are enough."""
+    import fptbayes as fb
+    from fptbayes.report import atomic
+    from fptbayes.report.design import NAMES
+
+    if (result is None) == (coefficients is None):
+        raise InputError("Give either the folder of a result or --coefficients, a guess.")
+    if out is not None:
+        atomic.check_free(out, NAMES, overwrite)
+    texts = {"start": start, "force": force, "stiffness": stiffness, "temperature": temperature}
+    texts |= {"theta": theta, "loading_rate": loading_rate}
+    ranges = {name: _range(name, text) for name, text in texts.items() if text is not None}
+    guess = (
+        fb.load(result) if result else fb.Landscape(numbers("--coefficients", coefficients or ""))
+    )
+    with working() as show:
+        show("Designing", None)
+        found = fb.design(
+            guess,
+            **ranges,
+            conditions=[_condition(text) for text in condition] if condition else None,
+            shares=None if shares is None else numbers("--shares", shares),
+            **{"events": events, "time": time, "overhead": overhead, "precision": precision},
+            **{"criterion": criterion, "max_conditions": max_conditions, "n": n, "spread": spread},
+            **{"time_limit": time_limit, "dead_time": dead_time, "frame": frame},
+            **{"draws": draws, "combine": combine, "threads": threads},
+            prior=None if prior_scale is None else fb.Prior(scale=prior_scale),
+            scales=_scales(length, diffusivity, None),
+            known=[name.strip() for name in known.split(",")] if known else (),
+        )
+        if out is not None:
+            found.save(out, overwrite)
+    if as_json:
+        typer.echo(json.dumps(found.summary(), indent=2, allow_nan=False))
+        return
+    for line in (
+        *repr(found).splitlines(),
+        "",
+        "Assumed",
+        *(f"  - {a}" for a in found.assumptions),
+    ):
+        say(line)
+    if out is not None:
+        say(f"Wrote {', '.join(NAMES)} in {out}.")
+
+
+def _range(name: str, text: str) -> Any:
+    if name == "start" and text.strip().lower() == "equilibrium":
+        return "equilibrium"
+    try:
+        low, high = map(float, text.split(":") if ":" in text else (text, text))
+    except ValueError:
+        raise InputError(
+            f"--{name.replace('_', '-')} is {text!r}; give one number, or a range such as 0:0.9. "
+            "To choose among particular values, use --condition."
+        ) from None
+    return low, high
+
+
+def _condition(text: str) -> Any:
+    from fptbayes.model.condition import COLUMNS, Condition
+
+    values: dict[str, Any] = {}
+    for part in text.lower().replace(" ", "").split(","):
+        name, _, value = part.partition("=")
+        if part == "start=equilibrium":
+            values["equilibrium"] = True
+        elif (name := name.replace("-", "_")) in COLUMNS and name not in values:
+            (values[name],) = numbers(f"{name} in --condition", value)
+        else:
+            raise InputError(
+                f"--condition is {text!r}; give each of {', '.join(COLUMNS)} at most once, "
+                "as in start=0.3,force=2."
+            )
+    return Condition(**values)
