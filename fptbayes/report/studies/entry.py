@@ -9,6 +9,7 @@ from typing import Any
 from fptbayes.errors import InputError
 from fptbayes.inference.prior import Prior
 from fptbayes.model.condition import Condition
+from fptbayes.report.atomic import as_path
 from fptbayes.report.studies.store import Records, open_study, saved_grid
 from fptbayes.report.studies.tables import write_tables
 from fptbayes.studies.replicated.calibration import Calibration, calibration_settings
@@ -45,7 +46,7 @@ def study(
         records: dict[int, Record] = {}
         run(grid, records, workers, scheduler, progress)
         return Study(grid, records)
-    with open_study(folder := Path(out), grid, extend) as store:
+    with open_study(folder := as_path("out", out), grid, extend) as store:
         run(grid, store, workers, scheduler, progress)
         result = Study(grid, store)
         write_tables(result, folder)
@@ -58,8 +59,8 @@ def study(
 
 def load_study(folder: Location) -> Study:
     """The replicates saved in a folder so far, even while its study is running."""
-    grid, _ = saved_grid(Path(folder))
-    return Study(grid, Records(Path(folder), grid))
+    grid, _ = saved_grid(path := as_path("folder", folder))
+    return Study(grid, Records(path, grid))
 
 
 def calibrate(

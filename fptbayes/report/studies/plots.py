@@ -1,5 +1,6 @@
 """The figures of a study: a panel for each truth and fault, a series for each way to estimate."""
 
+import io
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,7 +12,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from pandas import DataFrame
 from scipy.special import bdtrik
 
-from fptbayes.report.studies.tables import replacing
+from fptbayes.report.atomic import write
 from fptbayes.studies.replicated.result import PLACE, RANK_BINS, Study
 from fptbayes.studies.replicated.scoring import LEVEL
 
@@ -42,8 +43,8 @@ def write_plots(study: Study, folder: Path) -> None:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # from the names that users chose
         for name, figure in figures(study):
             for suffix in ("png", "pdf"):
-                with replacing(folder / f"{name}.{suffix}") as path:
-                    figure.savefig(path, format=suffix, dpi=130)
+                figure.savefig(image := io.BytesIO(), format=suffix, dpi=130)
+                write(folder / f"{name}.{suffix}", image.getvalue())
 
 
 def figures(study: Study) -> Iterator[tuple[str, Figure]]:

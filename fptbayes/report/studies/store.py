@@ -13,7 +13,8 @@ from typing import IO, Any
 import numpy as np
 
 from fptbayes.errors import InputError
-from fptbayes.report.studies.tables import TABLES, replacing
+from fptbayes.report.atomic import write
+from fptbayes.report.studies.tables import TABLES
 from fptbayes.studies.replicated.grid import Grid
 from fptbayes.studies.replicated.tasks import Record
 from fptbayes.version import __version__
@@ -134,8 +135,7 @@ def open_study(folder: Path, grid: Grid, extend: bool) -> Iterator[Records]:
             )
         if len(records) < grid.size:
             header = {"format": FORMAT, "fptbayes": __version__, "settings": grid.settings}
-            with replacing(folder / SETTINGS) as path:
-                path.write_text(json.dumps(header, indent=2) + "\n", encoding="utf-8")
+            write(folder / SETTINGS, f"{json.dumps(header, indent=2)}\n".encode())
         yield records
 
 

@@ -30,7 +30,7 @@ _RELATIVE = {"censored": "time_limit", "hidden": "dead_time", "frame_ratio": "fr
 
 @dataclass(frozen=True, kw_only=True)
 class Design:
-    """One ``[design.NAME]`` table: each column is one value, or a list with one for each condition."""
+    """One ``[design.NAME]`` table: each column is one value, or one for each condition."""
 
     start: Any = 0.0
     force: Any = 0.0
@@ -131,7 +131,7 @@ def _times(bond: Bond, conditions: tuple[Condition, ...], fraction: float | None
 
 @dataclass(frozen=True, kw_only=True)
 class Simulation:
-    """The ``[simulation]`` table. "auto" draws exactly where stepping would pass ``step_budget``."""
+    """The ``[simulation]`` table. "auto" draws exactly if steps would pass ``step_budget``."""
 
     method: str = "auto"
     dt: float | None = None
@@ -146,7 +146,7 @@ class Simulation:
     def choose(
         self, bond: Bond, conditions: Sequence[Condition], counts: Ints, options: dict[str, Any]
     ) -> str:
-        """ "euler" or "exact", for a whole dataset."""
+        """The method for a whole dataset."""
         if self.method != "auto":
             return self.method
         earliest = np.maximum(options["dead_time"], options["frame"] / 2)

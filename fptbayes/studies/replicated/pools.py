@@ -96,8 +96,8 @@ def on_cluster(job: Job, tasks: Iterator[int], address: str) -> Generator[Outcom
             distributed.client.ClosedClientError,
         ) as error:
             raise InputError(
-                f"The cluster at {address} stopped working ({error!r}). Check that it runs and that "
-                "the scheduler and workers have fptbayes; a saved study resumes where it stopped."
+                f"The cluster at {address} stopped working ({error!r}). Check that it runs and "
+                "that its scheduler and workers have fptbayes; a saved study can be resumed."
             ) from None
 
 

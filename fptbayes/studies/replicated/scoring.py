@@ -108,7 +108,7 @@ def true_values(bond: Bond, data: Dataset, n: int, mirrored: bool) -> dict[str, 
 
 
 def _values(draws: Draws, data: Dataset) -> dict[str, Floats]:
-    """Each quantity of each draw. The potential leaves out the wall, where it is 0 by definition."""
+    """Each quantity of each draw. The potential leaves out the wall, where it is always 0."""
     model = draws.parameters
     values = {"potential": draws.potential(GRID[1:])}
     values |= {f"a{i}": column for i, column in enumerate(model.coefficients.T)}

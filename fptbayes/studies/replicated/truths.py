@@ -1,4 +1,4 @@
-"""What a study takes to be true: a landscape, a draw from a prior, or rates that no landscape has."""
+"""The truth of a study: a landscape, a draw from a prior, or rates that no landscape has."""
 
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -55,7 +55,7 @@ class Bond:
 
 @dataclass(frozen=True, kw_only=True)
 class Truth:
-    """One ``[truth.NAME]`` table. Lengths are in nm, D in nm²/s, rates in 1/s and temperature in K."""
+    """One ``[truth.NAME]`` table, in nm, nm²/s, 1/s and K."""
 
     coefficients: Any = None
     shape: str | None = None
