@@ -29,7 +29,8 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="coarse grids, short runs, no claims")
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
-    plt.rcParams.update({"figure.constrained_layout.use": True, "legend.fontsize": 8})
+    plt.rcParams.update({"legend.fontsize": 8, "figure.constrained_layout.use": not options.quick})
+    plt.rcParams.update({"figure.subplot.wspace": 0.4, "figure.subplot.hspace": 0.4})
     for draw in FIGURES:
         path = options.out / f"{draw.__name__}.png"
         draw(options.quick).savefig(path, dpi=50 if options.quick else 110)

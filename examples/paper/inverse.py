@@ -15,8 +15,8 @@ DOTS = slice(None, None, 8)
 def solved(name, positions, method, quick=False):
     """A case under some of its conditions, by the "paper" method or the "default" one."""
     case = CASES[name].only(*positions)
-    options = {"optimiser": "paper", "iterations": 3 if quick else 200}
-    found = case.solve(**options) if method == "paper" else case.solve(starts=2 if quick else 6)
+    options = {"optimiser": "paper", "iterations": 2 if quick else 200}
+    found = case.solve(**options) if method == "paper" else case.solve(starts=1 if quick else 6)
     return found, case.error(found)
 
 

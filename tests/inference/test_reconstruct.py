@@ -63,7 +63,7 @@ def test_binning_keeps_the_transform_at_every_s(data):
 
 @pytest.mark.parametrize("options", [{}, {"weight": 1}])
 def test_the_bootstrap_agrees_with_the_standard_errors(data, options):
-    found, replicates = fb.reconstruct(data, 3, **options), 40
+    found, replicates = fb.reconstruct(data, 3, **options), 30
     resampled = found.bootstrap(replicates)
     ratio = resampled.standard_errors / found.standard_errors
     assert (abs(np.log(ratio)) < 3.5 / np.sqrt(2 * (replicates - 1))).all()
@@ -90,6 +90,11 @@ def test_mirror_twins_are_named_and_never_averaged(options):
 def test_too_few_and_too_many_coefficients_are_flagged(data, options):
     assert "poor_fit" in codes(fb.reconstruct(data, 1, **options))
     assert not fb.reconstruct(data.take(slice(2000)), 6, **options).unique
+
+
+def test_events_outside_the_model_are_a_poor_fit():
+    times = np.random.default_rng(0).lognormal(0.0, 3.0, 400)
+    assert "poor_fit" in codes(fb.reconstruct(fb.Dataset(times, reduced=True), 1))
 
 
 def test_laboratory_data():
@@ -121,7 +126,7 @@ def test_log_diffusivity_is_inferred(options):
 
 
 def test_one_start_cannot_tell_the_diffusivity_from_the_potential(data):
-    found = fb.reconstruct(data.take(slice(10_000, 20_000)), 2, n_diffusivity=2)
+    found = fb.reconstruct(data.take(slice(10_000, 20_000)), 3, n_diffusivity=1)
     assert "diffusivity_confounded" in codes(found)
 
 

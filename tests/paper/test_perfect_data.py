@@ -118,6 +118,12 @@ def test_mirror_twins_are_both_reported():
     np.testing.assert_allclose(twins, [BOND.mirror().coefficients, BOND.coefficients], atol=1e-8)
 
 
+def test_a_landscape_that_is_its_own_twin_is_found():
+    found = fb.reconstruct(fb.exact_transforms(fb.Landscape([1.0, 0, 0.5]), fb.Condition()), 3)
+    np.testing.assert_allclose(found.values, [1, 0, 0.5], atol=1e-4)
+    assert found.converged and "mirror_ambiguous" not in codes(found)
+
+
 def test_too_few_coefficients_or_steps_are_not_converged():
     assert not fb.reconstruct(fb.exact_transforms(*CASES["6c"]), 3, starts=1).converged
     assert not CASES["6a"].solve(iterations=1, starts=1).converged

@@ -7,6 +7,7 @@ import numpy as np
 
 from fptbayes.arrays import Floats
 from fptbayes.data.dataset import Dataset
+from fptbayes.inference.goodness import FitCheck
 from fptbayes.inference.newton import Run, minimise
 from fptbayes.inference.optima import SETTLED, point_fit
 from fptbayes.inference.problem import Problem
@@ -43,7 +44,9 @@ def fit_likelihood(problem: Problem, n: int, n_diffusivity: int, starts: int) ->
     warnings += verdict.rival_warnings(optima[0].values, rivals, n)
     warnings += verdict.symmetry_warnings(problem.data, optima[0].landscape)
     warnings += _unconstrained(target, best.point, tangent)
-    warnings += _confounding(target, optima[0].values) + _misfit(target, best.point)
+    loose = verdict.noise_warnings(covariance, n_diffusivity)
+    warnings += loose or _confounding(target, optima[0].values)
+    warnings += _misfit(problem, target, best)
     kind = "the posterior mode" if found.target.prior_weight == 1 else "maximum likelihood"
     return Reconstruction(
         optima=optima,
@@ -117,20 +120,22 @@ def _confounding(target: VaryingTarget, natural: Floats) -> list[dict[str, str]]
     return verdict.noise_warnings(verdict.inverse_curvature(jacobian), target.n_diffusivity)
 
 
-def _misfit(target: VaryingTarget, z: Floats) -> list[dict[str, str]]:
-    """The chi-square test that whitened transforms offer for nothing."""
+def _misfit(problem: Problem, target: VaryingTarget, best: Run) -> list[dict[str, str]]:
+    """The chi-square test that whitened transforms offer for nothing, or the check of events."""
     from scipy.special import chdtrc
 
     likelihood = target.plain.likelihood
-    if not isinstance(likelihood, TransformLikelihood) or likelihood.rank <= len(z):
-        return []
-    squares = float((likelihood.residuals(target.parameters(z)) ** 2).sum())
-    freedom = likelihood.rank - len(z)
-    if chdtrc(freedom, squares) > _POOR_FIT:
+    if isinstance(likelihood, TransformLikelihood):
+        squares = (likelihood.residuals(target.parameters(best.point)) ** 2).sum()
+        p_value = chdtrc(max(likelihood.rank - len(best.point), 1), squares)
+    else:
+        check = FitCheck(problem.data, problem.events.span, problem.rng("check"))
+        p_value = check(target.at_fixed_diffusivity(best)).p_value
+    if p_value > _POOR_FIT:
         return []
     text = (
-        f"The transforms are missed by a chi-square of {squares:.0f} on {freedom} degrees of "
-        "freedom, so the standard errors do not hold. Raise n, or check the conditions."
+        f"The model does not describe the {likelihood.name} (p < {_POOR_FIT:g}), so the standard "
+        "errors do not hold. Raise n or check the conditions; fb.fit shows what is missed."
     )
     return [verdict.warning("poor_fit", text)]
 

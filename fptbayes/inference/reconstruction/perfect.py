@@ -100,10 +100,11 @@ def fit_perfect(
     rivals = [r for r in runs[1:] if (reproduces(r) if exact else r.cost < 2 * best.cost)]
     warnings = [] if exact else [_unreproduced(objective, best)]
     warnings += verdict.rival_warnings(best.point, [r.point for r in rivals], family.n)
-    if not rivals and (error := verdict.widest(covariance) if exact else blur) > RESOLVED:
+    error = verdict.widest(covariance) if exact else blur
+    if not rivals and error > RESOLVED:
         text = (
-            f"Landscapes up to {error:.0e} apart in their coefficients give the same data to "
-            "rounding. Add a start, a force or a stiffness, or lower n."
+            f"To first order, a change of {min(error, 1):.0e} in one combination of coefficients "
+            "is lost in the rounding of the data. Add a start, a force or a stiffness, or lower n."
         )
         warnings.append(verdict.warning("not_unique", text))
     if family.n_diffusivity:

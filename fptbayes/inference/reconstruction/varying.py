@@ -8,6 +8,8 @@ from scipy.linalg import block_diag
 from fptbayes.arrays import Floats
 from fptbayes.inference.event_likelihood import EventLikelihood
 from fptbayes.inference.likelihood import Target
+from fptbayes.inference.newton import Run
+from fptbayes.inference.optima import Optima
 from fptbayes.inference.reconstruction.family import MAX_LOG_DIFFUSIVITY
 from fptbayes.inference.space import stencil
 from fptbayes.inference.transform_likelihood import TransformLikelihood
@@ -57,6 +59,12 @@ class VaryingTarget:
     def log_likelihood(self, point: Floats) -> float:
         """At one point."""
         return float(self.plain.likelihood(self.parameters(point))[0])
+
+    def at_fixed_diffusivity(self, run: Run) -> Optima:
+        """The end of a run as an optimum of a plain target that knows its D(x)."""
+        target, z, _ = self._split(run.point)
+        own = slice(z.shape[1])
+        return Optima(target, [Run(z, run.costs[-1:], run.curvature[own, own], run.remaining)])
 
     def cost(self, z: Floats) -> Floats:
         """What Newton's method minimises."""

@@ -47,7 +47,9 @@ def propagate(jacobian: Floats, noise: Floats) -> Floats:
 def quadrature_error(objective: Squares, finer: Squares, point: Floats) -> float:
     """The relative change under a finer rule, of the objective a little way from its minimum."""
     near = point + 0.1 * np.eye(len(point))
-    return float(abs(objective.cost(near) / finer.cost(near) - 1).max())
+    coarse, fine = objective.cost(near), finer.cost(near)
+    solved = np.isfinite(fine) & (fine > 0)
+    return float(abs(coarse[solved] / fine[solved] - 1).max()) if solved.any() else np.inf
 
 
 def widest(covariance: Floats) -> float:
