@@ -5,14 +5,16 @@ from typing import Annotated
 import typer
 
 from fptbayes.cli.demo import demo
+from fptbayes.cli.design import design
 from fptbayes.cli.fit import fit
 from fptbayes.cli.inspect import inspect
 from fptbayes.cli.simulate import simulate
+from fptbayes.cli.study import study
 from fptbayes.cli.terminal import guarded
 from fptbayes.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for _command in (demo, simulate, inspect, fit):
+for _command in (demo, simulate, inspect, fit, design, study):
     app.command()(guarded(_command))
 
 

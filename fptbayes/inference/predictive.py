@@ -59,7 +59,7 @@ def _panel(
         "data": cohort.observed(),
         "x": cohort.grid,
         "observed": cohort.observed_on_grid(),
-        "model": np.median(cohort.curves(tails), axis=0),
+        "model": cohort.curves(tails).mean(axis=0),
         "lower": replicas.lower,
         "upper": replicas.upper,
         "baselines": {k: cohort.curves(cohort.tails_of(b))[0] for k, b in baselines.items()},
@@ -76,8 +76,10 @@ def _mean_force(
     nearest = np.searchsorted((centres[1:] + centres[:-1]) / 2, np.log(data.loading_rate[ramps]))
     shown = np.unique(nearest)
     shown = shown[np.unique(np.linspace(0, len(shown) - 1, 12).round().astype(int))]
-    cohorts = [Cohort(data, ramps[nearest == k], span, points=40, strata=8) for k in shown]
-    means = np.transpose([cohort.mean(cohort.tails(few)) for cohort in cohorts])
+    cohorts = [
+        Cohort(data, ramps[nearest == k], span, points=48, strata=6, beyond=0.7) for k in shown
+    ]
+    means = np.transpose([cohort.mean(cohort.tails(few.take(slice(60)))) for cohort in cohorts])
     return {
         "points": vars(points),
         "loading_rate": points.loading_rate[shown],

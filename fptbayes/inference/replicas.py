@@ -22,7 +22,11 @@ _MOST_STEPS = 200
 
 
 class Cohort:
-    """Events that are all held, or all ramped. The axis is time for the one, force for the other."""
+    """Events that are all held, followed in time, or all ramped, followed in force.
+
+    A grid in force goes ``beyond`` the last rupture by that share of the range, so that a model
+    is not spared the ruptures that it predicts there.
+    """
 
     def __init__(
         self,
@@ -31,6 +35,7 @@ class Cohort:
         span: tuple[float, float],
         points: int = 61,
         strata: int = 16,
+        beyond: float = 0.2,
     ) -> None:
         self.size, self._span = len(rows), span
         if len(rows) > _MOST_EVENTS:
@@ -43,7 +48,7 @@ class Cohort:
         ends = self._along(group, np.where(group.censored, group.times, group.times + half))
         entry = self._along(group, group.earliest)
         self._curve = kaplan_meier(ends, group.censored, entry)
-        self.grid = self._grid(group, ends, points)
+        self.grid = self._grid(group, ends, points, beyond)
         members, self._counts = _representatives(group, strata)
         self._members = some = group.take(members)
         self._entered = self._along(some, some.earliest)[:, None] < self.grid
@@ -58,16 +63,19 @@ class Cohort:
     def _along(self, events: Dataset, times: Floats) -> Floats:
         return events.force + events.loading_rate * times if self.ramped else times
 
-    def _grid(self, group: Dataset, ends: Floats, points: int) -> Floats:
+    def _grid(self, group: Dataset, ends: Floats, points: int, beyond: float) -> Floats:
         low, high = ends.min(), ends.max()
         if self.ramped:
-            margin = max(high - low, 0.1 * abs(high)) / 10
+            width = max(high - low, 0.1 * abs(high))
             first = self._along(group, group.earliest).min()
-            return np.linspace(max(low - margin, first), high, points)
+            if not group.censored[ends.argmax()]:
+                last = self._along(group, group.time_limit).max()
+                high = max(high, min(high + beyond * width, last))
+            return np.linspace(max(low - beyond * width, first), high, points)
         grid = np.geomspace(max(low / 1.5, group.earliest.min()), high, points)
         if self.framed:
             edges = np.unique(np.floor((grid - low) / group.frame + 1e-6))
-            grid = np.clip(low + edges * group.frame, grid[0], high)
+            grid = np.clip(low + np.union1d(edges, [-1]) * group.frame, group.earliest.min(), high)
         return grid
 
     def observed(self) -> dict[str, Floats]:

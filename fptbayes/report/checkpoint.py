@@ -24,6 +24,7 @@ class Checkpoint(MutableMapping[str, Record]):
 
     def __init__(self, parent: Path, fingerprint: str) -> None:
         self.folder = parent / f"checkpoint-{fingerprint[:16]}"
+        self._parent_existed = parent.exists()
 
     @property
     def seed(self) -> int | None:
@@ -45,12 +46,14 @@ class Checkpoint(MutableMapping[str, Record]):
         return seed
 
     def discard(self) -> None:
-        """Remove the files of the checkpoint, and its folder if that leaves it empty."""
+        """Remove the files of the checkpoint, and the folders made for it if they are empty."""
         for pattern in ("seed.json", "record-*.npz", f".*{atomic.PARTIAL}"):
             for path in self.folder.glob(pattern):
                 path.unlink(missing_ok=True)
         with suppress(OSError):
             self.folder.rmdir()
+            if not self._parent_existed:
+                self.folder.parent.rmdir()
 
     def _path(self, name: str) -> Path:
         return self.folder / f"record-{hashlib.sha256(name.encode()).hexdigest()[:24]}.npz"

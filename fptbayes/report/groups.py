@@ -17,7 +17,7 @@ from fptbayes.report.tables import stacked
 _HEADLINE = ("barrier_height", "barrier_distance", "zero_force_lifetime")
 _CAPTION = (
     "Medians with 90% intervals. Dotted lines and crosses mark fits that failed. Of mirror twins, "
-    "one is drawn. The groups share a prior, so numbers that rest on it agree for that reason alone."
+    "one is drawn. The groups share a prior, so what rests on it agrees for that reason alone."
 )
 
 

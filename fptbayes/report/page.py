@@ -114,8 +114,8 @@ def _landscape_caption(summary: Summary) -> str:
     if summary["units"] != "reduced":
         text += (
             " Against nm, each draw is stretched by its own length L and measured from its own "
-            "well, so the band includes any uncertainty of L; it ends where fewer than half of the "
-            "draws reach."
+            "well, so the band includes the doubt about L; the median is dotted where a tenth of "
+            "the draws have ended, and the band stops where half have."
         )
     if summary["potential"]["twin"]:
         text += " The data fit the mirror twin as well, so neither picture is to be preferred."
@@ -128,12 +128,14 @@ def _models(summary: Summary, figures: dict[str, Markup]) -> Iterator[Any]:
         note = (
             "All are fitted to the same events. Intervals hold 90%; a lower AIC or BIC is better."
         )
+        if len(summary["potential"]["orders"]) > 1:
+            note += " The landscape's intervals are averaged over orders; its scores are not."
         yield tag("p", note, kind="quiet")
         laws: dict[str, list[str]] = {}
         for fit in summary["baselines"].values():
             for note in fit["notes"] + ["The fit did not converge."] * (not fit["converged"]):
                 laws.setdefault(note, []).append(fit["label"])
-        yield tag("div", bullets(f"{'; '.join(v)}: {k}" for k, v in laws.items()), kind="quiet")
+        yield tag("div", bullets(f"{k} [{'; '.join(v)}]" for k, v in laws.items()), kind="quiet")
     if summary["heterogeneity"]["tried"]:
         yield tag("h3", "Differences between events")
         yield tag("p", "The plain model failed its check, so these were tried.")

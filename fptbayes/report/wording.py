@@ -151,7 +151,7 @@ def digest(summary: Summary, *, messages: bool = True) -> Iterator[str]:
         gain = (summary["log_likelihood"] or -math.inf) - (bell["log_likelihood"] or -math.inf)
         rows[bell["label"]] = (
             f"rate {number(bell['rate'], 4)} /s, distance {number(bell['distance'], 4)} nm; "
-            f"the landscape's log-likelihood is {abs(gain):,.1f} {'higher' if gain > 0 else 'lower'}"
+            f"log-likelihood {abs(gain):,.1f} {'below' if gain > 0 else 'above'} the landscape's"
         )
     passed = "passed" if summary["goodness_of_fit"]["ok"] else "FAILED"
     rows["Fit check"] = f"{passed} ({p_value(summary)})"

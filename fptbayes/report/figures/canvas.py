@@ -132,8 +132,9 @@ def logarithmic(axes: Axes, which: str, values: Any, most: int = 6) -> None:
     getattr(axes, f"set_{which}scale")("log")
     axis = getattr(axes, f"{which}axis")
     axis.set_minor_locator(ticker.NullLocator())
-    axis.set_major_locator(ticker.FixedLocator(_log_ticks(low, high, most)))
-    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: _log_label(value)))
+    ticks = _log_ticks(low, high, most)
+    decimal = all(0.00099 < tick < 10_001 for tick in ticks)
+    axis.set_ticks(ticks, [f"{tick:.5g}" if decimal else _power(tick) for tick in ticks])
 
 
 def _log_ticks(low: float, high: float, most: int) -> list[float]:
@@ -142,12 +143,11 @@ def _log_ticks(low: float, high: float, most: int) -> list[float]:
         ticks = np.outer(10**decades, multiples).ravel()
         if len(ticks := ticks[(ticks >= 10**low) & (ticks <= 10**high)]) > 1:
             return list(ticks[:: math.ceil(len(ticks) / most)])
-    return list(ticker.MaxNLocator(3).tick_values(10**low, 10**high))
+    ticks = np.asarray(ticker.MaxNLocator(4).tick_values(10**low, 10**high))
+    return list(ticks[(ticks >= 10**low) & (ticks <= 10**high)])
 
 
-def _log_label(value: float) -> str:
-    if 0.00999 < value < 9999:
-        return f"{value:.4g}"
+def _power(value: float) -> str:
     mantissa, power = f"{value:.3e}".split("e")
     factor = f"{float(mantissa):g}×" * (float(mantissa) != 1)
     return f"{factor}10{str(int(power)).translate(_RAISED)}"

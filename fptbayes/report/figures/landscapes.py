@@ -34,6 +34,10 @@ def landscape(result: Result) -> Figure:
         if "truth" in summary:
             plot.plot(potential["x"], summary["truth"]["potential"], "--", c=DATA, label="Truth")
         _finish(plot, result, name, band)
+    for pair in zip(axes[: count - 1 : 2], axes[1::2], strict=True) if len(twins) == 2 else ():
+        limits = [plot.get_ylim() for plot in pair]
+        for plot in pair:
+            plot.set_ylim(np.min(limits), np.max(limits))
     if len(modes) > 1:
         _modes(next(places), result, modes)
     canvas.legend(figure)
@@ -47,7 +51,10 @@ def _in_nanometres(
     axes.plot(x.T, y.T, color=colour, alpha=0.3, linewidth=0.5)
     ends = "Single draws, to their rupture points"
     axes.plot(x[:, -1], y[:, -1], ".", color=FAINT, markersize=4, label=ends)
-    canvas.band(axes, curve["distance"], curve, colour, f"{name}, with 90% band", linewidth=2)
+    # Where many draws have ended, the median of the rest can bend as no single draw does.
+    canvas.band(axes, curve["distance"], curve, colour, "", linestyle=":")
+    firm = np.where(floats(curve["reach"]) >= 0.9, floats(curve["median"]), np.nan)
+    axes.plot(curve["distance"], firm, color=colour, linewidth=2, label=f"{name}, with 90% band")
     height, distance = derived["barrier_height"], derived["barrier_distance"]
     axes.hlines(height["median"], distance["lower"], distance["upper"], DATA, lw=1, zorder=5)
     top = (distance["median"], height["median"], height["lower"], height["upper"])

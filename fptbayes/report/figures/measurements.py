@@ -18,6 +18,12 @@ def _with_unit(result: Result, name: str, unit: str) -> str:
     return f"{name} ({'reduced' if result.summary['units'] == 'reduced' else unit})"
 
 
+def _law(result: Result, key: str) -> dict[str, Any]:
+    """How a baseline is drawn. Bell's law goes by another name under ramps."""
+    name = {"label": result.summary["baselines"][key]["label"]} if key == "bell" else {}
+    return BASELINES[key] | name
+
+
 def _grid(
     result: Result, curves: list[dict[str, Any]], ylabel: str, differences: bool = False
 ) -> tuple[Figure, list[Axes]]:
@@ -25,7 +31,7 @@ def _grid(
     count = len(curves)
     columns = count if count <= 4 else 3 if count in (5, 6, 9) else 4
     height, total = 1.9 if count > 2 or differences else 2.8, count * (1 + differences)
-    figure, axes = canvas.panels(total, columns, height, gaps=(0.5, 0.9), summary=result.summary)
+    figure, axes = canvas.panels(total, columns, height, gaps=(0.6, 0.9), summary=result.summary)
     for k, (plot, curve) in enumerate(zip(axes, curves * 2, strict=False)):
         axis = ("Rupture force", "pN") if curve["axis"] == "force" else ("Time", "s")
         plot.set_xlabel(_with_unit(result, *axis))
@@ -44,7 +50,7 @@ def survival(result: Result) -> Figure:
     magnified = len(curves) <= 4 and min(curve["events"] for curve in curves) > _RESOLVED
     figure, axes = _grid(result, curves, "Fraction unruptured", magnified)
     for plot, curve in zip(axes, curves, strict=False):
-        _survival_panel(plot, curve)
+        _survival_panel(plot, curve, result)
     for plot, curve in zip(axes[len(curves) :], curves, strict=False):
         _difference_panel(plot, curve)
     for plot, curve in zip(axes, curves * 2, strict=False):
@@ -54,12 +60,12 @@ def survival(result: Result) -> Figure:
     return figure
 
 
-def _survival_panel(axes: Axes, curve: dict[str, Any]) -> None:
+def _survival_panel(axes: Axes, curve: dict[str, Any], result: Result) -> None:
     x, steps = curve["x"], curve["data"]
     model = curve | {"median": curve["model"]}
     canvas.band(axes, x, model, MODEL, "Model, with 90% of repeats")
     if "bell" in curve["baselines"]:
-        axes.plot(x, floats(curve["baselines"]["bell"]), linewidth=1.2, **BASELINES["bell"])
+        axes.plot(x, floats(curve["baselines"]["bell"]), linewidth=1.2, **_law(result, "bell"))
     look: dict[str, Any] = {"color": DATA, "linewidth": 1, "label": "Data (Kaplan-Meier)"}
     if curve["framed"]:  # between the ends of frames, nothing was observed
         axes.plot(steps["x"], steps["survival"], ".", markersize=3, **look)
@@ -89,7 +95,7 @@ def rupture_forces(result: Result) -> Figure | None:
         heights = -np.diff(floats(curve["observed"])[::stride]) / np.diff(x[::stride])
         plot.stairs(heights, x[::stride], fill=True, color="#cfcfcf", label="Data")
         models = [(curve["model"], {"color": MODEL, "linewidth": 2, "label": "Landscape"})]
-        models += [(values, BASELINES[key]) for key, values in curve["baselines"].items()]
+        models += [(values, _law(result, key)) for key, values in curve["baselines"].items()]
         for values, look in models:
             plot.plot((x[1:] + x[:-1]) / 2, -np.diff(floats(values)) / np.diff(x), **look)
         plot.set_ylim(bottom=0)
@@ -105,7 +111,7 @@ def mean_force(result: Result) -> Figure | None:
     rates, seen = curve["loading_rate"], curve["points"]
     canvas.band(axes, rates, curve, MODEL, "Landscape, with 90% band")
     for key, values in curve["baselines"].items():
-        axes.plot(rates, floats(values), **BASELINES[key])
+        axes.plot(rates, floats(values), **_law(result, key))
     measured = (seen[key] for key in ("loading_rate", "force", "lower", "upper"))
     canvas.points(axes, *measured, label="Data, with 90% intervals")
     canvas.logarithmic(axes, "x", seen["loading_rate"])
@@ -122,7 +128,9 @@ def lifetime(result: Result) -> Figure | None:
     force, models, series = curve["force"], curve["models"], curve["points"]
     spread = models[0]["population_mean"] is not None
     entries = len(models) + len(series[:12]) + len(curve["baselines"]) + spread
-    lines = -(-entries // 4)
+    longest = max((len(seen["label"]) for seen in series), default=0)
+    columns = 5 if entries == 5 and longest < 20 else min(4, max(1, 120 // (longest + 12)))
+    lines = -(-entries // columns)
     figure, (axes,) = canvas.panels(1, 1, 3.6, legend_lines=lines, summary=result.summary)
     shown = [floats(model["median"]) for model in models]
     for model, colour in zip(models, SERIES, strict=False):
@@ -132,7 +140,7 @@ def lifetime(result: Result) -> Figure | None:
             mean = floats(model["population_mean"])
             axes.plot(force, mean, color=colour, linewidth=0.8, label="Mean over molecules")
     for key, values in curve["baselines"].items():
-        axes.plot(force, floats(values), **BASELINES[key])
+        axes.plot(force, floats(values), **_law(result, key))
     for k, seen in enumerate(series):
         look = {"marker": _MARKERS[k % 6], "label": f"Data, {seen['label']}" * (k < 12)}
         if len(series) > 1:
@@ -148,7 +156,7 @@ def lifetime(result: Result) -> Figure | None:
     canvas.logarithmic(axes, "y", np.append(reach, ends), 8)
     axes.set_xlabel(_with_unit(result, "Force", "pN"))
     axes.set_ylabel(_with_unit(result, "Mean lifetime", "s"))
-    canvas.legend(figure, 4)
+    canvas.legend(figure, columns)
     return figure
 
 

@@ -1,0 +1,127 @@
+import hashlib
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fptbayes as fb
+from fptbayes.report import fitting
+
+
+def test_help_imports_no_numerical_library():
+    code = "from fptbayes.cli.main import main; import sys, atexit;"
+    code += "atexit.register(lambda: print('numpy' in sys.modules)); main()"
+    done = subprocess.run([sys.executable, "-c", code, "--help"], capture_output=True, text=True)
+    assert done.stdout.endswith("False\n") and not done.stderr
+    assert all(
+        name in done.stdout for name in ["demo", "simulate", "inspect", "fit", "design", "study"]
+    )
+
+
+def test_version(run):
+    assert run("--version") == f"fptbayes {fb.__version__}\n"
+
+
+def test_simulate_writes_what_python_simulates(run):
+    line = "simulate --coefficients -20,5 --force 5,10 --theta 1,0.9 --start equilibrium --seed 3"
+    line += " --length 1.5 --diffusivity 1e5 --time-limit 200 --events 50 --out deep/t.csv"
+    assert "exact draws" in run(line)
+    conditions = [
+        fb.Condition(force=f, theta=t, equilibrium=True) for f in (5, 10) for t in (1, 0.9)
+    ]
+    scales = fb.Scales(length=1.5, diffusivity=1e5)
+    wanted = fb.simulate(fb.Landscape([-20, 5]), conditions, 50, 3, scales=scales, time_limit=200)
+    np.testing.assert_array_equal(fb.read("deep/t.csv").times, wanted.times)
+    facts = json.loads(run("inspect deep/t.csv --json"))
+    assert (facts["events"], facts["censored"]) == (200, wanted.censored.sum())
+    assert "--overwrite" in run(line, status=1)
+    run(line, "--overwrite")
+
+
+def test_fit_records_a_command_that_reproduces_it(run, times, no_figures, monkeypatch):
+    output = run("fit times.csv --out a --n 2 --ess 400 --prior-scale 6 --prior-dof inf")
+    assert "Barrier height" in output and "\x1b" not in output and "\r" not in output
+    summary = fb.load("a").summary
+    assert summary["settings"]["prior"]["scale"] == 6
+    digest = hashlib.sha256(Path("times.csv").read_bytes()).hexdigest()
+    assert summary["data"]["sources"][0]["sha256"] == digest
+    run(summary["reproduce"]["command"].removeprefix("fptbayes"))
+    assert fb.load("DIR").summary == summary and not list(Path("a").glob("checkpoint*"))
+    monkeypatch.setattr(fitting, "analyse", lambda *_, **__: pytest.fail("it should not start"))
+    assert "--overwrite" in run("fit times.csv --out a", status=1)
+
+
+def test_a_failure_is_the_last_line(run, times, no_figures):
+    output = run("fit times.csv --out a --n 2 --max-steps 10 --seed 1")
+    assert output.splitlines()[-1].startswith("FAILED. Do not rely")
+    assert "not_converged" in output
+
+
+@pytest.mark.parametrize(
+    "line, message",
+    [
+        ("fit missing.csv --out a", "missing.csv"),
+        ("fit empty.csv --out a", "empty"),
+        ("fit negative.csv --out a", "--log-times"),
+        ("fit good.csv --out a --n 0", "n is 0"),
+        ("fit good.csv --out a --n 2 --n-max 3", "not both"),
+        ("fit good.csv --out a --start 1.5", "start"),
+        ("fit good.csv --out a --criterion [/bold]", "'[/bold]'; choose one of"),
+        ("fit good.csv --out a --prior-mean x", "--prior-mean"),
+        ("fit good.csv --out good.csv/a", "is a file"),
+        ("inspect \x1b[31m.csv", r"\x1b[31m"),
+        ("simulate --coefficients 1,x --out a", "--coefficients"),
+        ("simulate --coefficients 1 --start 1 --out a", "outside [0, 1)"),
+        ("simulate --coefficients 1 --length 2 --out a", "--diffusivity"),
+        ("simulate --coefficients -40 --method euler --out a", "steps"),
+        ("simulate --coefficients 1 --out . --overwrite", "is a folder"),
+        ("simulate --coefficients 1 --out " + "a" * 300, "too long"),
+    ],
+)
+def test_errors_are_one_clear_line(run, line, message):
+    files = {"empty": "", "negative": "time\n-1.5\n2.5\n-0.3\n", "good": "time\n1.5\n2.5\n3.1\n"}
+    for name, text in files.items():
+        Path(f"{name}.csv").write_text(text)
+    last = run(line, status=1).splitlines()[-1]
+    assert last.startswith("Error: ") and message in last
+    assert not Path("a").exists()
+
+
+def test_groups_resume_and_survive_one_that_cannot_be_fitted(run, no_figures, monkeypatch):
+    rng = np.random.default_rng(1)
+    rows = [f"{t},{k},0" for k, mean in (("../a", 1), ("b", 3)) for t in rng.exponential(mean, 80)]
+    Path("g.csv").write_text("\n".join(["time (reduced),kind,censored", *rows, "1,c,1", "2,c,1"]))
+    line, analyse, seeds = "fit g.csv --group kind --out out --n 1 --ess 400", fitting.analyse, []
+
+    def interrupted_once(data, seed, **options):
+        seeds.append(seed)
+        if len(seeds) == 2:
+            raise KeyboardInterrupt
+        return analyse(data, seed, **options)
+
+    monkeypatch.setattr(fitting, "analyse", interrupted_once)
+    assert "same command" in run(line, status=130)
+    assert "Every event is censored" in run(line, status=1).splitlines()[-1]
+    assert len(seeds) == 4 and len(set(seeds)) == 1  # the first group was not fitted again
+    compared = json.loads(Path("out/groups.json").read_text())
+    first, second = (group["zero_force_lifetime"] for group in compared["groups"])
+    assert first["upper"] < second["lower"] and list(compared["not_fitted"]) == ["c"]
+    assert fb.load("out/1-a").summary["group"] == "../a" and not list(Path().rglob("checkpoint*"))
+    assert "--overwrite" in run(line, status=1)
+
+
+def test_the_demo_replaces_only_a_demo(run, times, no_figures, monkeypatch):
+    analyse = fitting.analyse
+    monkeypatch.setattr(fitting, "analyse", lambda *a, **k: analyse(*a, **k | {"n": 2, "ess": 400}))
+    for _ in range(2):
+        assert "inside the 90% band" in run("demo --events 100")
+    result = fb.load("fptbayes-demo")
+    assert all("Euler" in note for note in result.summary["data"]["assumptions"])
+    (truth,) = [line for line in result.figure().axes[0].lines if line.get_label() == "Truth"]
+    paper = np.polyval([-100, 290, -307, 145.1, -28, 0], truth.get_xdata())
+    np.testing.assert_allclose(truth.get_ydata(), paper, atol=1e-9)
+    run("fit times.csv --out mine")
+    assert "--overwrite" in run("demo --events 100 --out mine", status=1)
