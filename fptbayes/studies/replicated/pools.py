@@ -20,6 +20,7 @@ Outcome = tuple[int, Any]
 CONNECT_SECONDS = 20.0
 
 _AHEAD = 3  # jobs in flight for each worker, so that none waits for the next
+_BREAKDOWNS = (CancelledError, ImportError, OSError, RuntimeError)
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -89,12 +90,7 @@ def on_cluster(job: Job, tasks: Iterator[int], address: str) -> Generator[Outcom
     with client:
         try:
             yield from _gather(client, job, tasks)
-        except (
-            CancelledError,
-            OSError,
-            RuntimeError,
-            distributed.client.ClosedClientError,
-        ) as error:
+        except (*_BREAKDOWNS, distributed.client.ClosedClientError) as error:
             raise InputError(
                 f"The cluster at {address} stopped working ({error!r}). Check that it runs and "
                 "that its scheduler and workers have fptbayes; a saved study can be resumed."
