@@ -18,7 +18,7 @@ _SHOWN_RISE = 30.0  # kT above the rest of the landscape, where a known wall div
 def draw(design: Design) -> Figure:
     """Three panels. The place of a fourth holds the names of the conditions."""
     with canvas.styled():
-        figure, (first, second, third, spare) = canvas.panels(4, 2, 2.5)
+        figure, (first, second, third, spare) = canvas.panels(4, 2, 2.5, gaps=(0.95, 0.85))
         third.set_position(spare.get_position())
         spare.remove()
         _band(first, design)
@@ -37,12 +37,14 @@ def _band(axes: Axes, design: Design) -> None:
     before, after = design.band(0), design.band()
     axes.fill_between(GRID, *before[1:], color=FAINT, alpha=0.15, linewidth=0, label="Beforehand")
     canvas.band(axes, GRID, after._asdict(), MODEL, "Expected")
+    shown = [after.lower, after.upper]
     if any(warning["code"] == "mirror_ambiguous" for warning in design.warnings):
         twin = design.belief.space.parameters(design.belief.points[:1]).landscape().mirror()
         with np.errstate(all="ignore"):
-            axes.plot(GRID, twin.potential(GRID), "--", color=TWIN, label="Twin, not ruled out")
-    high = min(np.nanmax(after.upper), np.nanmedian(after.upper) + _SHOWN_RISE)
-    margin = 0.3 * (high - (low := np.nanmin(after.lower)))
+            shown.append(twin.potential(GRID))
+        axes.plot(GRID, shown[-1], "--", color=TWIN, label="Twin, not ruled out")
+    high = min(np.nanmax(shown), np.nanmedian(after.upper) + _SHOWN_RISE)
+    margin = 0.3 * (high - (low := np.nanmin(shown)))
     axes.set(xlim=(0, 1), ylim=(low - margin, high + margin), title="The 90% band")
     axes.set(xlabel="Position x / L", ylabel="Potential (kT)")
 

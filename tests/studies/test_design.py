@@ -71,11 +71,11 @@ def test_pulls_lost_in_the_dead_time_are_paid_for():
     assert design.ruptures[0] == pytest.approx(1000 * (seen - censored), rel=1e-4)
 
 
-@pytest.mark.parametrize("figure", ["6a", "6b", "6c"])
-def test_threefold_gain_over_the_papers_designs(figure):
-    truth, theirs = CASES[figure]
+@pytest.mark.parametrize("figures", [["6a"], ["6b", "6c"]])
+def test_a_threefold_gain_is_forecast_over_the_papers_designs(figures):
+    truth, theirs = CASES[figures[0]].truth, [CASES[name].conditions for name in figures]
     ours = fb.design(truth, start=(0, 0.9), stiffness=(0, 1), theta=(0.2, 1), events=200_000)
-    for conditions in (theirs, [fb.Condition(start=0.75)]):
+    for conditions in (*theirs, [fb.Condition(start=0.75)]):
         given = fb.design(truth, conditions=conditions, shares=1, events=200_000)
         assert given.efficiency is None and given.error > 3 * ours.error
 
@@ -145,8 +145,22 @@ def test_earlier_data_count_unless_the_new_stand_alone(old_data):
     again = {"conditions": OLD, "shares": 1, "events": 20_000, "draws": 4}
     width = np.sqrt(posterior.draws.potential().var(axis=0).mean())
     assert fb.design(posterior, **again).error == pytest.approx(width / 2**0.5, rel=0.15)
+    assert fb.design(posterior, **again, data=old_data).error == pytest.approx(width / 2**0.5, 0.15)
     assert fb.design(posterior, **again, combine=False).error == pytest.approx(width, rel=0.15)
     assert fb.design(posterior, **again, n=5).error > width / 2**0.5
+
+
+def test_more_of_the_same_does_not_shorten_a_ridge():
+    """Lifetimes fix a rate and a distance, however many there are. The rest is the prior's."""
+    conditions = [fb.Condition(force=force) for force in (2, 5, 9, 12)]
+    data = fb.simulate(DEEP, conditions, 200, seed=3, scales=SCALES, method="exact")
+    posterior = fb.sample(data, 2, seed=3, threads=1, max_steps=300)
+    width = np.sqrt(posterior.draws.potential().var(axis=0).mean())
+    jitter = np.linspace(0, 0.01, len(data))  # as if each event had a force of its own
+    for earlier in (data, fb.Dataset(data.times, force=data.force + jitter)):
+        design = fb.design(posterior, data=earlier, force=(2, 12), events=800, draws=4)
+        assert design.error > 0.85 * width and "prior_dominated" in codes(design)
+    assert "earlier_data_unknown" in codes(fb.design(posterior, force=5, events=800, draws=2))
 
 
 def test_the_command_designs_from_a_saved_result(old_data, tmp_path):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fptbayes.arrays import Floats
-from fptbayes.data.dataset import MAX_EVENTS
+from fptbayes.data.dataset import MAX_EVENTS, Dataset
 from fptbayes.data.recording import per_condition
 from fptbayes.errors import InputError, check_count, check_positive
 from fptbayes.inference.parallel import using_threads
@@ -55,6 +55,7 @@ def design(
     spread: float = 0.0,
     draws: int = 12,
     combine: bool = True,
+    data: Dataset | None = None,
     threads: int | None = None,
 ) -> Design:
     """Propose conditions and their shares for a Landscape, a Posterior or the Result of a fit.
@@ -70,7 +71,8 @@ def design(
 
     ``n`` is the order to be fitted. For a Landscape, ``known`` names those of "length" and
     "diffusivity" that will be fixed. For a fit, the design is averaged over so many ``draws``, and
-    with ``combine`` it builds on the data already measured.
+    with ``combine`` it builds on the data already measured. A Result knows their conditions; with
+    a Posterior, give them as ``data``.
     """
     budget = _budget(events, time, precision)
     if not (prior is None or isinstance(prior, Prior)):
@@ -78,13 +80,18 @@ def design(
     settings = _given(start=start, force=force, stiffness=stiffness, theta=theta)
     settings |= _given(temperature=temperature, loading_rate=loading_rate)
     window = _given(dead_time=dead_time, time_limit=time_limit, frame=frame)
+    facts = _facts(guess, data)
     with using_threads(threads):
         if isinstance(guess, Landscape):
             belief = belief_of_landscape(guess, n, prior, scales, known, spread)
+        elif scales is not None or known or spread:
+            raise InputError(
+                "A fit has its own L, D and spread; leave out scales, known and spread."
+            )
         else:
-            _check_fit(guess, scales is not None or known or spread)
-            belief = belief_of_fit(guess, n, prior, check_count("draws", draws, 1, 500), combine)
-        allowed, window, notes = _allowed(guess, belief, settings, window, conditions, shares)
+            count = check_count("draws", draws, 1, 500)
+            belief = belief_of_fit(guess, facts, n, prior, count, combine)
+        allowed, window, notes = _allowed(facts, belief, settings, window, conditions, shares)
         instrument = Instrument(time is not None, overhead, **window)
         first = allowed.at(allowed.grid()[0]) if isinstance(allowed, Ranges) else allowed[0]
         origin = Condition(start=first.start, equilibrium=first.equilibrium)
@@ -126,22 +133,26 @@ def _budget(events: int | None, time: float | None, precision: float | None) -> 
     return None
 
 
-def _check_fit(guess: Any, described: object) -> None:
-    if not (
-        isinstance(guess, Posterior) or (hasattr(guess, "draws") and hasattr(guess, "summary"))
-    ):
+def _facts(guess: Any, data: Dataset | None) -> dict[str, Any] | None:
+    """The description of the data behind the guess, if there are any and they are known."""
+    if isinstance(guess, Posterior) and isinstance(data, Dataset):
+        if data.reduced != guess.space.reduced:
+            raise InputError("data and the posterior differ in their units; give its own Dataset.")
+        return data.describe()
+    if data is not None:
+        raise InputError("data is the Dataset behind a Posterior; other guesses take none.")
+    if isinstance(guess, Landscape | Posterior):
+        return None
+    if not (hasattr(guess, "draws") and hasattr(guess, "summary")):
         raise InputError(
             "The guess must be a Landscape, such as fb.Landscape([0.6, 2.7, 1.16]), or what "
             "fb.sample, fb.fit or fb.load returns."
         )
-    if described:
-        raise InputError(
-            "A fit brings its own L, D and spread; leave out scales, known and spread."
-        )
+    return guess.summary["data"]
 
 
 def _allowed(
-    guess: Any,
+    facts: dict[str, Any] | None,
     belief: Belief,
     settings: dict[str, Any],
     window: dict[str, Any],
@@ -149,7 +160,7 @@ def _allowed(
     shares: ArrayLike | None,
 ) -> tuple[Ranges | tuple[Condition, ...], dict[str, Any], list[str]]:
     """The conditions to choose from, the observation window, and what was assumed for them."""
-    kept = {k: v for k, v in _habits(guess).items() if k not in settings | window}
+    kept = {k: v for k, v in _habits(facts).items() if k not in settings | window}
     if conditions is not None:
         kept.pop("start", None)
     notes = [f"As in the fitted data, {k.replace('_', ' ')} is {v}." for k, v in kept.items()]
@@ -169,16 +180,14 @@ def _allowed(
     return Ranges(held | settings, belief.space.temperature), window | kept, notes
 
 
-def _habits(guess: Any) -> dict[str, Any]:
-    """The start and the observation window of the data behind a Result, where they had one."""
-    if isinstance(guess, Landscape | Posterior):
+def _habits(facts: dict[str, Any] | None) -> dict[str, Any]:
+    """Those of the start, dead time, time limit and frame that all earlier events shared."""
+    if facts is None:
         return {}
-    facts = guess.summary["data"]
-    ranges = facts["ranges"]
-    found = {k: ranges[k][1] for k in ("dead_time", "time_limit") if k in ranges}
-    if facts["equilibrium"] or ranges["start"][0] == ranges["start"][1]:
-        found["start"] = "equilibrium" if facts["equilibrium"] else ranges["start"][0]
-    return {name: value for name, value in (found | {"frame": facts["frame"]}).items() if value}
+    shared = {name: low for name, (low, high) in facts["ranges"].items() if low == high}
+    found = {name: shared.get(name) for name in ("start", "dead_time", "time_limit")}
+    found |= {"frame": facts["frame"]} | ({"start": "equilibrium"} if facts["equilibrium"] else {})
+    return {name: value for name, value in found.items() if value}
 
 
 def _propose(

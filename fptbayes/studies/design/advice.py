@@ -2,8 +2,11 @@
 
 import math
 
+import numpy as np
+
 from fptbayes.data.dataset import MAX_EVENTS
 from fptbayes.inference.notices import Notices, notice
+from fptbayes.studies.design.criteria import band_criterion
 from fptbayes.studies.design.proposal import Design
 from fptbayes.studies.design.search import Search
 from fptbayes.studies.design.twins import confuses_twins
@@ -50,7 +53,7 @@ def warnings_of(design: Design) -> Notices:
             "of one twin. Starts beyond the well, several stiffnesses or fast ramps break the tie.",
         )
     if design.prior_share > _PRIOR_SHARE:
-        source = "the earlier data and the prior" if belief.combined else "the prior"
+        source = "the prior" if belief.earlier == "none" else "the earlier data and the prior"
         found += notice(
             "prior_dominated",
             f"The error is set largely by {source} ({design.prior_share:.0%} of the variance): "
@@ -68,6 +71,12 @@ def warnings_of(design: Design) -> Notices:
             "rough_forecast",
             f"The potential stays uncertain by {design.band_error:.2g} kT. The forecast is linear "
             "in the unknowns, so take it as a rough guide and check it by simulation.",
+        )
+    if belief.earlier == "covariance" and band_criterion(belief).error(np.zeros(1)) > _LINEAR:
+        found += notice(
+            "earlier_data_unknown",
+            "This posterior is too wide to be taken as normal, so the gain may be overstated. "
+            "Give the Dataset that it came from as data.",
         )
     return found + _practicality(design)
 

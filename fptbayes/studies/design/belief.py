@@ -15,6 +15,7 @@ from fptbayes.inference.problem import MAX_N
 from fptbayes.inference.space import Space
 from fptbayes.model.landscape import Landscape
 from fptbayes.model.units import Scales
+from fptbayes.studies.design.earlier import earlier_information, matched
 from fptbayes.studies.fisher import unknowns_of
 
 _COMMON = 0.95  # orders beyond this share of an average are too rare to plan for
@@ -24,15 +25,16 @@ _COMMON = 0.95  # orders beyond this share of an average are too rare to plan fo
 class Belief:
     """``points`` are natural coordinates, the most typical first; each has a ``precision`` matrix.
 
-    With ``combined`` that is the precision of earlier data and the prior together. ``twins_open``
-    is False if those data have ruled out the mirror twin. ``potential`` is Φ on the usual grid.
+    That is the prior's, unless ``earlier`` data count, through their "conditions" or through the
+    "covariance" of their draws. ``twins_open`` is False if those data have ruled out the mirror
+    twin. ``potential`` is Φ on the usual grid.
     """
 
     space: Space
     points: Floats
     precision: Floats
     potential: Floats
-    combined: bool = False
+    earlier: str = "none"
     twins_open: bool = True
     notes: tuple[str, ...] = ()
 
@@ -68,9 +70,14 @@ def belief_of_landscape(
 
 
 def belief_of_fit(
-    fit: Any, n: int | None, prior: Prior | None, count: int, combine: bool
+    fit: Any,
+    facts: dict[str, Any] | None,
+    n: int | None,
+    prior: Prior | None,
+    count: int,
+    combine: bool,
 ) -> Belief:
-    """``count`` draws of a Posterior or a Result."""
+    """``count`` draws of a Posterior or a Result. ``facts`` describe its data, if known."""
     source, natural, twins_open = _draws_of(fit)
     space = replace(
         source,
@@ -79,25 +86,28 @@ def belief_of_fit(
     )
     if combine and prior is not None:
         raise InputError("The fit has its prior already; leave out prior, or set combine=False.")
-    natural = space.padded(natural, source)
-    thinned = natural[:: 1 + len(natural) // 2000]
+    if combine and not np.ptp(natural, axis=0).all():
+        raise InputError("The fit's draws do not differ; sample again, or set combine=False.")
+    thinned = space.padded(natural[:: 1 + len(natural) // 2000], source)
     draws = Draws(space.parameters(thinned))
     points = thinned[_representatives(draws, count)]
     precision = _prior_precision(space, points)
-    notes = [f"Averaged over {len(points)} posterior draws."]
-    if combine:
+    if combine and facts:
+        information = earlier_information(space, points, facts)
+        precision = matched(space, information, precision, natural[:, : source.n])
+    elif combine:
         fitted = np.r_[: source.n, space.n : space.size]
-        covariance = np.atleast_2d(np.cov(natural[:, fitted].T))
-        if not np.linalg.cond(covariance) < 1e14:
-            raise InputError("The fit's draws hardly differ; sample again, or set combine=False.")
-        precision[:, fitted[:, None], fitted] = np.linalg.inv(covariance)
+        precision[:, fitted[:, None], fitted] = np.linalg.pinv(np.atleast_2d(np.cov(natural.T)))
+    notes = [f"Averaged over {len(points)} posterior draws, at n = {space.n}."]
+    if combine:
         notes.append("The new events will be fitted together with those already measured.")
     else:
         notes += ["The new events will be fitted alone.", space.prior.sentence(space.others)]
     if fit.draws.parameters.outliers is not None:
         notes.append("The fit has outliers, but the forecast is for events without any.")
+    earlier = "none" if not combine else "conditions" if facts else "covariance"
     median = draws.band().median
-    return Belief(space, points, precision, median, combine, twins_open or not combine, (*notes,))
+    return Belief(space, points, precision, median, earlier, twins_open or not combine, (*notes,))
 
 
 def _draws_of(fit: Any) -> tuple[Space, Floats, bool]:

@@ -59,7 +59,7 @@ def yields_of(
     solved = np.isfinite(found.matrix).all(axis=(2, 3))
     matrix, seen, duration, ruptured = (np.nan_to_num(values, posinf=0.0) for values in found)
     time = instrument.overhead + seen * duration + (1 - seen) * window.earliest[:, None]
-    pulls = solved / (np.where(solved, time, 1.0) if instrument.timed else 1.0)
+    pulls: Floats = solved / np.where(solved & instrument.timed, time, 1.0)
     recorded = pulls * seen
     return Yields(
         matrix * recorded[..., None, None], pulls, recorded, recorded * ruptured, pulls * time

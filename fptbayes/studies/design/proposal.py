@@ -66,7 +66,8 @@ class Design:
     @property
     def ruptures(self) -> Floats:
         """The ruptures that each condition should record: neither missed nor censored."""
-        return self.spent(self.yields.ruptures)
+        expected = self.spent(self.yields.ruptures)
+        return np.where(expected > 1, np.minimum(expected, self.events), expected)
 
     @property
     def times(self) -> Floats:

@@ -1,0 +1,72 @@
+"""What the data behind a fit have settled already, as a precision matrix at each likely truth.
+
+The covariance of the draws will not do if they lie along a curved ridge. It is wide across the
+ridge too, so measuring the same thing again would seem to narrow the band. The information of
+the earlier conditions at each draw follows the ridge.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+
+from fptbayes.arrays import Floats
+from fptbayes.forward.medium import Loads
+from fptbayes.inference.draws import GRID
+from fptbayes.inference.space import Space
+from fptbayes.model.basis import potential_basis
+from fptbayes.model.condition import COLUMNS, Condition
+from fptbayes.studies.design.ranges import Ranges
+from fptbayes.studies.fisher import COARSE, event_information, window_of
+
+_STAND_INS = 16  # conditions, for data in which each event has its own
+_WIDEST = -5.0  # ln of the least factor on the prior's precision
+
+
+def earlier_information(space: Space, points: Floats, facts: dict[str, Any]) -> Floats:
+    """The Fisher information at each point, of data of which ``Dataset.describe`` gave facts."""
+    conditions, counts = _conditions(facts, space.temperature)
+    ranges = facts["ranges"]
+    limit = ranges["time_limit"][1] if "time_limit" in ranges else None
+    if limit is None:
+        counts = counts * (1 - facts["censored"] / facts["events"])
+    window = window_of(len(counts), ranges["dead_time"][0], limit, facts["frame"])
+    loads = Loads.of(conditions)
+    each = [event_information(space, point, loads, window, COARSE).matrix for point in points]
+    return np.einsum("c,kcij->kij", counts, np.nan_to_num(each))
+
+
+def matched(space: Space, information: Floats, prior: Floats, coefficients: Floats) -> Floats:
+    """Information and prior together, widened until Φ is as uncertain as it is among the draws.
+
+    A normal law misses the heavy tails of the prior, so that is widened first. Orders beyond
+    those of the ``coefficients`` drawn take no part, and keep their prior.
+    """
+    n = coefficients.shape[1]
+    fitted = np.r_[:n, space.n : space.size]
+    block = (slice(None), fitted[:, None], fitted)
+    basis = potential_basis(n, GRID)
+    form = basis.T @ basis
+    observed = np.sum(form * np.cov(coefficients.T))
+
+    def excess(log_factor: float) -> float:
+        covariance = np.linalg.inv(information[block] + np.exp(log_factor) * prior[block])
+        return np.log(np.einsum("kij,ij->k", covariance[:, :n, :n], form) / observed).mean()
+
+    if excess(0.0) >= 0:
+        return information + prior
+    log_factor = brentq(excess, _WIDEST, 0.0) if excess(_WIDEST) > 0 else _WIDEST
+    rest, widened = np.exp(min(excess(log_factor), 0.0)), prior.copy()
+    widened[block] *= rest * np.exp(log_factor)
+    return rest * information + widened
+
+
+def _conditions(facts: dict[str, Any], temperature: float) -> tuple[list[Condition], Floats]:
+    in_well = facts["equilibrium"]
+    if rows := facts["conditions"]:
+        listed = [Condition(**{k: row[k] for k in COLUMNS}, equilibrium=in_well) for row in rows]
+        return listed, np.array([row["events"] for row in rows])
+    limits = {name: facts["ranges"][name] for name in COLUMNS}
+    ranges = Ranges(limits | ({"start": "equilibrium"} if in_well else {}), temperature)
+    scattered = [ranges.at(point) for point in ranges.scattered(_STAND_INS)]
+    return scattered, np.full(_STAND_INS, facts["events"] / _STAND_INS)
