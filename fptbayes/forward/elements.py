@@ -69,9 +69,7 @@ def _demand(view: Survey, c: int, wavenumber: float) -> float:
 
 
 @inner
-def _lay_out(
-    view: Survey, wall: float, wavenumber: float, span: float
-) -> tuple[Floats, int, float]:
+def lay_out(view: Survey, wall: float, wavenumber: float, span: float) -> tuple[Floats, int, float]:
     """Elements of equal demand, at most ``span`` each, with edges at the panels and the start."""
     cells, per_panel = view.cells, view.per_panel
     last = cells.shape[1] - WIDTH
@@ -243,7 +241,7 @@ def build_mesh(view: Survey, wall: float, wavenumber: float, span: float) -> Mes
 
     The error falls as the 16th power of ``span``, the e-folds that one element may cover.
     """
-    layout, home, longest = _lay_out(view, wall, wavenumber, span)
+    layout, home, longest = lay_out(view, wall, wavenumber, span)
     phase = (wavenumber * longest) ** 2
     terms, term = 2, phase / 2
     while term > max(1e-18, 1e-20 * span**16):
@@ -272,7 +270,7 @@ def well_mass(mesh: Mesh) -> float:
 @jit
 def _layout_kernel(medium: Medium, wavenumber: float, span: float) -> tuple[Floats, int, bool]:
     view = survey(medium.edges, medium.potential[0], medium.log_diffusivity[0], medium.start[0])
-    layout, home, _ = _lay_out(view, view.wall, wavenumber, span)
+    layout, home, _ = lay_out(view, view.wall, wavenumber, span)
     return layout, home, view.equilibrium
 
 

@@ -61,10 +61,10 @@ class Interpolation:
         step = _STEP * np.clip(np.subtract(*np.percentile(offset, [75, 25])), 0.1, 1.0)
         position = (offset - offset.min()) / step
         first = position.astype(int)
-        across_time = _lagrange(np.arange(_STENCIL) - 2.0, position - first)
+        across_time = lagrange(np.arange(_STENCIL) - 2.0, position - first)
         across_loads = reduce(
             lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), -1),
-            map(_lagrange, nodes.values(), columns),
+            map(lagrange, nodes.values(), columns),
         )
         needed = first[:, None] + np.arange(_STENCIL)
         levels = np.unique(needed)
@@ -120,7 +120,7 @@ def _nodes(name: str, column: Floats, swing: float) -> Floats:
     return low + (high - low) * (1 + chebyshev.chebpts2(count)) / 2
 
 
-def _lagrange(nodes: Floats, x: Floats) -> Floats:
+def lagrange(nodes: Floats, x: Floats) -> Floats:
     """The weight of each node in the interpolating polynomial at x, as (x, nodes)."""
     width = np.ptp(nodes)
     barycentric = 1 / ((nodes[:, None] - nodes) / width + np.eye(len(nodes))).prod(axis=1)

@@ -10,9 +10,9 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
-from simulate.compiling import jit
+from simulate.compiling import intrinsic, jit
 
 #: For functions that only compiled code calls. Their wrappers for Python would take longer to
 #: compile than they do themselves, and their code is cached as part of each caller.

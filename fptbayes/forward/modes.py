@@ -49,8 +49,10 @@ def shoot(mesh: Mesh, rate: float, trace: Floats) -> tuple[int, float, float]:
 @inner
 def _root(
     mesh: Mesh, below: int, low: float, high: float, guess: float, slack: float, trace: Floats
-) -> tuple[float, float]:
-    """The rate with ``below`` rates under it, and dY(1)/ds there; ``trace`` is left at it."""
+) -> tuple[float, float, float]:
+    """The rate with ``below`` rates under it; and dY(1)/ds at the last shot, whose ``trace`` is
+    left behind, with that shot's distance from the rate.
+    """
     rate, previous, slope = guess, np.inf, 0.0
     for _ in range(200):
         zeros, y, slope = shoot(mesh, rate, trace)
@@ -61,12 +63,12 @@ def _root(
         step = y / slope
         heading = (zeros == below and step >= 0) or (zeros == below + 1 and step <= 0)
         if (heading and abs(step) <= slack * rate) or high - low <= 1e-15 * high:
-            return (rate + step if heading else rate), slope
+            return (rate + step, slope, abs(step)) if heading else (rate, slope, high - low)
         if heading and low < rate + step <= high and abs(step) < 0.6 * previous:
             rate, previous = rate + step, abs(step)
         else:
             rate, previous = ((math.sqrt(low) + math.sqrt(high)) / 2) ** 2, np.inf
-    return rate, slope
+    return rate, slope, high - low
 
 
 @inner
@@ -92,24 +94,32 @@ def _at_start(mesh: Mesh, trace: Floats, flux: bool) -> float:
 
 @inner
 def find_modes(mesh: Mesh, ceiling: float, mass: float, slack: float) -> tuple[Floats, float]:
-    """(rates, amplitudes) of the density for all modes below ``ceiling``, and a bound on the rest.
+    """The density's modes below ``ceiling`` as (rates, amplitudes, the amplitudes' relative
+    errors), and a bound on the rest, which is about bound * exp(-ceiling t).
 
-    The rest is about bound * exp(-ceiling t). Amplitudes and bound are relative to
-    exp(mesh.log_gauge). A positive ``mass`` means an equilibrium start with that well mass.
-    ``slack`` is the relative error allowed in the amplitudes.
+    Amplitudes and bound are relative to exp(mesh.log_gauge). A positive ``mass`` means an
+    equilibrium start with that well mass. ``slack`` is the relative step that ends a search.
     """
     trace = np.empty((len(mesh.table) + 1, 6))
     count, y, _ = shoot(mesh, ceiling, trace)
     size = math.hypot(trace[mesh.home, _Y], trace[mesh.home, _Q] / math.sqrt(ceiling))
     bound = ceiling * size / abs(y) / (mass * math.sqrt(ceiling) if mass else 1.0)
-    modes = np.empty((2, count))
+    modes = np.empty((3, count))
     low = guess = 0.0
     for k in range(count):
-        rate, slope = _root(mesh, k, low, ceiling, guess, slack, trace)
+        rate, slope, modes[2, k] = _root(mesh, k, low, ceiling, guess, slack, trace)
         amplitude = _at_start(mesh, trace, mass > 0) / slope
         modes[0, k], modes[1, k] = rate, amplitude / (-rate * mass) if mass else amplitude
         gap = (math.sqrt(ceiling) - math.sqrt(rate)) / (count - k - 0.5)
         low, guess = rate, (math.sqrt(rate) + gap) ** 2
+    for k in range(count):
+        # Twin wells give nearly equal rates, whose large, opposite amplitudes are very sensitive.
+        rate = modes[0, k]
+        gap = min(
+            rate - modes[0, k - 1] if k else rate, modes[0, k + 1] - rate if k + 1 < count else rate
+        )
+        error = 4 * (modes[2, k] + 4e-15 * rate) / abs(gap) + 1e-14
+        modes[2, k] = error if error < 0.1 else np.nan  # not even its size is known
     return modes, bound
 
 
@@ -135,7 +145,8 @@ def sum_modes(
     for i in range(end - 1, -1, -1):
         decay = (ceiling - slowest) * t[i]
         density = survival = 1.0
-        doubt = bound / lead * math.exp(-decay) if decay < faded else 0.0
+        doubt = bound / lead * math.exp(-decay) * (1 + 1 / decay) if decay < faded else 0.0
+        doubt += modes[2, 0]
         for k in range(1, modes.shape[1]):
             decay = (modes[0, k] - slowest) * t[i]
             if decay > faded:
@@ -143,10 +154,9 @@ def sum_modes(
             term = modes[1, k] / lead * math.exp(-decay)
             density += term
             survival += term * slowest / modes[0, k]
-            doubt += slack * abs(term)
-        if density <= doubt or survival <= 0:  # too early for these modes: only a bound
-            density, survival = doubt, 1.0
-        if doubt / density < out[2, i]:
+            doubt += modes[2, k] * abs(term)
+        density = max(density, doubt)  # too early for these modes, it is only a bound
+        if doubt / density < out[2, i] and survival > 0:
             alone = density == 1.0 and survival == 1.0
             out[0, i] = log_lead - slowest * t[i] + (0.0 if alone else math.log(density))
             log_survival = log_weight - slowest * t[i] + (0.0 if alone else math.log(survival))

@@ -1,4 +1,4 @@
-"""Finding where a posterior's mass lies, by importance sampling with an adapting mixture.
+"""Finding where a posterior's mass lies, and fitting a mixture to it.
 
 Normal approximations at the Newton optima are tried first. Where they do not describe the
 posterior, a broad reference law is annealed into it, which finds and weighs the ridges and modes
@@ -9,15 +9,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fptbayes.arrays import Floats, log_sum_exp
+from fptbayes.arrays import Floats, Ints, log_sum_exp
 from fptbayes.inference.likelihood import Target
 from fptbayes.inference.mixture import Mixture
 from fptbayes.inference.optima import Optima, candidates
 
 _GOOD = 0.6  # effective share of the draws from a proposal that needs no adapting
 _FAIR = 0.1  # and of one that can be adapted without annealing
-_MEMORY = 5  # rounds of draws that are reused
-_MAX_ROUNDS = 50
+_PARTICLES = 60  # for each unknown
+_MOVED = 0.55  # accepted moves for each particle at each temperature
+_MAX_SWEEPS = 4
+_MAX_STAGES = 40
 _MAX_COMPONENTS = 12
 
 
@@ -34,41 +36,20 @@ def components_for(effective: float, size: int) -> int:
     return int(np.clip(effective / (7 * size + 8), 1, _MAX_COMPONENTS))
 
 
-class _Pool:
-    """Equal rounds of draws from several proposals, weighted as draws from their average."""
+def _fitted(
+    z: Floats, log_weights: Floats, rng: np.random.Generator, signs: Floats | None
+) -> Mixture:
+    """The largest weights are levelled, so that a lucky draw cannot collapse the fit."""
+    finite = np.sort(log_weights[np.isfinite(log_weights)])
+    log_weights = np.minimum(log_weights, finite[-min(z.shape[1], len(finite))])
+    count = components_for(effective_size(log_weights), z.shape[1])
+    return Mixture.fit(z, np.exp(log_weights - log_weights.max()), count, rng, signs)
 
-    def __init__(self, target: Target, rng: np.random.Generator, batch: int) -> None:
-        self._target, self._rng, self._batch = target, rng, batch
-        self._proposals: list[Mixture] = []
-        self.z, self.log_density = np.zeros((0, target.space.size)), np.zeros(0)
-        self._log_proposals = np.zeros((0, 0))
 
-    def add(self, proposal: Mixture) -> None:
-        dropped = int(len(self._proposals) == _MEMORY)
-        self._proposals = self._proposals[dropped:]
-        kept = slice(dropped * self._batch, None)
-        z = proposal.draw(self._rng, self._batch)
-        earlier = np.reshape([q.log_density(z) for q in self._proposals], (-1, len(z)))
-        earlier = np.hstack([self._log_proposals[dropped:, kept], earlier])
-        self.z = np.concatenate([self.z[kept], z])
-        self.log_density = np.append(self.log_density[kept], self._target.log_density(z))
-        self._log_proposals = np.vstack([earlier, proposal.log_density(self.z)])
-        self._proposals.append(proposal)
-        self.log_proposal = log_sum_exp(self._log_proposals, axis=0)
-
-    @property
-    def log_weights(self) -> Floats:
-        return self.log_density - self.log_proposal
-
-    def fit(self, log_weights: Floats, signs: Floats | None) -> Mixture:
-        """The largest weights are levelled, so that a lucky draw cannot collapse the fit."""
-        size = self.z.shape[1]
-        finite = np.sort(log_weights[np.isfinite(log_weights)])
-        if len(finite) < 4 * size:
-            return self._proposals[-1]
-        log_weights = np.minimum(log_weights, finite[-2 * size])
-        count = components_for(effective_size(log_weights), size)
-        return Mixture.fit(self.z, np.exp(log_weights - log_weights.max()), count, self._rng, signs)
+def _resampled(log_weights: Floats, count: int, rng: np.random.Generator) -> Ints:
+    """Systematic resampling."""
+    share = np.cumsum(np.exp(log_weights - log_sum_exp(log_weights)))
+    return np.searchsorted(share / share[-1], (np.arange(count) + rng.random()) / count)
 
 
 def laplace_mixture(optima: Optima) -> Mixture:
@@ -103,51 +84,81 @@ def explore(
     near = laplace_mixture(optima)
     signs = mirror_symmetry(target, near, rng)
     proposal = near = near.mirrored(signs)
-    batch = max(4 * walkers, 64 * size)
-    pool = _Pool(target, rng, batch)
-    pool.add(near)
-    share = effective_size(pool.log_weights) / batch
+    z = near.draw(rng, max(4 * walkers, 64 * size))
+    log_density = target.log_density(z)
+    log_weights = log_density - near.log_density(z)
+    share = effective_size(log_weights) / len(z)
     if share < _FAIR or (target.space.ridge and share < _GOOD):
-        pool = _anneal(target, rng, signs, tick)
-        pool.add(near)
-        proposal = pool.fit(pool.log_weights, signs)
+        z = _anneal(target, near, rng, signs, tick)
+        log_weights = np.zeros(len(z))
+        proposal = _fitted(z, log_weights, rng, signs).blend(near, 0.03)
     elif share < _GOOD:
-        for _ in range(3):
-            pool.add(pool.fit(pool.log_weights, signs))
-        proposal = pool.fit(pool.log_weights, signs)
-    chosen = np.argsort(-(pool.log_weights + rng.gumbel(size=len(pool.z))))[:walkers]
-    finite = chosen[np.isfinite(pool.log_density[chosen])]
-    z = np.resize(pool.z[finite] if finite.size else near.means[:1], (walkers, size))
-    return proposal.arrays() | {"z": rng.permutation(z), "symmetric": np.array(signs is not None)}
+        proposals = [near]
+        for _ in range(3):  # every draw is kept, and weighted as one from the average proposal
+            proposals.append(_fitted(z, log_weights, rng, signs))
+            fresh = proposals[-1].draw(rng, len(z) // (len(proposals) - 1))
+            z, log_density = (
+                np.vstack([z, fresh]),
+                np.append(log_density, target.log_density(fresh)),
+            )
+            log_weights = log_density - log_sum_exp(
+                np.array([q.log_density(z) for q in proposals]), 0
+            )
+        proposal = _fitted(z, log_weights, rng, signs)
+    z = rng.permutation(z[_resampled(log_weights, walkers, rng)])
+    return proposal.arrays() | {"z": z, "symmetric": np.array(signs is not None)}
 
 
 def _anneal(
-    target: Target, rng: np.random.Generator, signs: Floats | None, tick: Callable[[], None]
-) -> _Pool:
-    """Move through reference^(1 - beta) * posterior^beta as fast as the draws can follow."""
-    size = target.space.size
+    target: Target,
+    near: Mixture,
+    rng: np.random.Generator,
+    signs: Floats | None,
+    tick: Callable[[], None],
+) -> Floats:
+    """Sequential Monte Carlo through reference^(1 - beta) * posterior^beta; gives its particles."""
+    count = _PARTICLES * target.space.size
     broad = candidates(target.space, rng, 1000)
     reference = Mixture.fit(broad, np.ones(len(broad)), 1, rng)
-    pool = _Pool(target, rng, 96 * size)
-    proposal, beta, wanted = reference, 1e-12, 22 * size
-    for _ in range(_MAX_ROUNDS):
-        pool.add(proposal)
-        tick()
-        log_reference = reference.log_density(pool.z)
-        base, tilt = log_reference - pool.log_proposal, pool.log_density - log_reference
-        if effective_size(base + tilt) >= wanted:
+    z = reference.draw(rng, count)
+    log_density, beta = target.log_density(z), 0.0
+    if np.isfinite(log_density).sum() < count / 10:  # the reference is of no use
+        reference, z = near, np.vstack([near.means, near.draw(rng, count)])[:count]
+        log_density = target.log_density(z)
+    for stage in range(_MAX_STAGES, 0, -1):
+        tilt = log_density - reference.log_density(z)
+        rise = _next_rise(tilt, 1 - beta) if stage > 1 else 1 - beta
+        last, beta = rise == 1 - beta, beta + rise
+        proposal = _fitted(z, rise * tilt, rng, signs)
+        if last:  # the optima may hold a narrow mode that no particle has found
+            proposal = proposal.blend(near, 0.2)
+        rows = _resampled(rise * tilt, count, rng)
+        z, log_density, moved = z[rows], log_density[rows], 0.0
+        for sweep in range(_MAX_SWEEPS):
+            tick()
+            new, log_bias, _, _ = proposal.step(rng, z, 0.3)
+            there = target.log_density(new)
+            log_bias += (1 - beta) * (reference.log_density(new) - reference.log_density(z))
+            accepted = beta * (there - log_density) + log_bias > -rng.standard_exponential(count)
+            z[accepted], log_density[accepted] = new[accepted], there[accepted]
+            moved += accepted.mean()
+            if moved > _MOVED and sweep >= 2 * last:
+                break
+        if last:
             break
-        # Where the weights stay uneven at any temperature, creep on rather than stall.
-        enough = min(wanted, 0.6 * effective_size(base + beta * tilt))
-        low, high = np.log(beta), 0.0
-        for _ in range(14):
-            middle = (low + high) / 2
-            if effective_size(base + np.exp(middle) * tilt) >= enough:
-                low = middle
-            else:
-                high = middle
-        if beta > 0.95 and high == 0.0:
-            break
-        beta = np.exp(low)
-        proposal = pool.fit(base + beta * tilt, signs)
-    return pool
+    return z
+
+
+def _next_rise(tilt: Floats, most: float) -> float:
+    """The rise in beta, up to ``most``, that costs the particles half their effective number."""
+    wanted = np.isfinite(tilt).sum() / 2
+    if effective_size(most * tilt) >= wanted:
+        return most
+    low, high = np.log(most) - 50, np.log(most)
+    for _ in range(14):
+        middle = (low + high) / 2
+        if effective_size(np.exp(middle) * tilt) >= wanted:
+            low = middle
+        else:
+            high = middle
+    return float(np.exp(low))

@@ -51,7 +51,7 @@ class Comparison:
         if (n, heterogeneity) not in self._samplers:
             optima, name = self.problem.optima(n, heterogeneity), model_name(n, heterogeneity)
             rng = self.problem.rng("sample", n, heterogeneity)
-            self._samplers[n, heterogeneity] = Sampler(optima, name, rng, self.effort)
+            self._samplers[n, heterogeneity] = Sampler.around(optima, name, rng, self.effort)
         return self._samplers[n, heterogeneity]
 
     def posterior(self, n: int, heterogeneity: str) -> Posterior:
@@ -72,7 +72,7 @@ class Comparison:
         if self.problem.likelihood_name == "events":
             return self.rough_posterior(n, "none").log_evidence
         name, rng = f"n = {n} on the events", self.problem.rng("event evidence", n)
-        sampler = Sampler(self.problem.event_modes(n), name, rng, self.effort)
+        sampler = Sampler.around(self.problem.event_modes(n), name, rng, self.effort)
         return sampler.run(_ROUGH_ESS, _ROUGH_RHAT, _ROUGH_STEPS).log_evidence
 
     def table(

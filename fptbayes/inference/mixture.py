@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fptbayes.arrays import Floats, Ints, log_sum_exp
+from fptbayes.arrays import Flags, Floats, Ints, log_sum_exp
 
 DOF = 5.0  # tails heavy enough to cover a posterior that the fit has underestimated
 
@@ -47,7 +47,7 @@ class Mixture:
         """The normalised log density."""
         return log_sum_exp(self.log_parts(self.distances(z)))
 
-    def noise(self, rng: Any, component: Ints, precision: Floats) -> Floats:
+    def _noise(self, rng: Any, component: Ints, precision: Floats) -> Floats:
         """Normal deviations with the shape of each point's component, over ``precision``."""
         normal = rng.standard_normal((len(component), 1, self.means.shape[1]))
         return (normal @ self._colour[component])[:, 0] / np.sqrt(precision)[:, None]
@@ -55,7 +55,30 @@ class Mixture:
     def draw(self, rng: Any, size: int) -> Floats:
         """Independent draws."""
         component = np.searchsorted(np.cumsum(self.weights)[:-1], rng.random(size))
-        return self.means[component] + self.noise(rng, component, rng.chisquare(DOF, size) / DOF)
+        return self.means[component] + self._noise(rng, component, rng.chisquare(DOF, size) / DOF)
+
+    def step(
+        self, rng: Any, here: Floats, local_share: float
+    ) -> tuple[Floats, Floats, Floats, Flags]:
+        """Proposals that are reversible under the mixture: fresh draws, and a share of short steps.
+
+        A short step is autoregressive within a component that the point may belong to, so it
+        follows the local shape and frees a point from a thin tail. Also given are the Hastings
+        term, the log density at the proposals, and which of them are short steps.
+        """
+        distances = self.distances(here)
+        parts = self.log_parts(distances)
+        z = self.draw(rng, len(here))
+        local = rng.random(len(here)) < local_share
+        component = (parts[local] + rng.gumbel(size=parts[local].shape)).argmax(axis=1)
+        precision = rng.chisquare(DOF + z.shape[1], len(component))
+        precision /= DOF + distances[local, component]
+        length = np.exp(rng.uniform(np.log(0.15), np.log(0.9), (len(component), 1)))
+        centre = self.means[component]
+        z[local] = centre + np.sqrt(1 - length**2) * (here[local] - centre)
+        z[local] += length * self._noise(rng, component, precision)
+        log_density = self.log_density(z)
+        return z, log_sum_exp(parts) - log_density, log_density, local
 
     def mirrored(self, signs: Floats | None) -> "Mixture":
         """Half this mixture and half its mirror image; itself if there are no signs."""

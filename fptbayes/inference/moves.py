@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from emcee.moves import Move
 
-from fptbayes.arrays import Flags, Floats, Ints, log_sum_exp
-from fptbayes.inference.mixture import DOF, Mixture
+from fptbayes.arrays import Flags, Floats, Ints
+from fptbayes.inference.mixture import Mixture
 
 ENSEMBLES = 4
 
@@ -33,11 +33,7 @@ class _BatchMove(Move):
 
 
 class MixtureMove(_BatchMove):
-    """Proposals that are reversible under a mixture: fresh draws from it, or short steps.
-
-    Fresh draws jump between modes. A short step is autoregressive within a component that the
-    walker may belong to, so it follows the local shape and frees a walker from a thin tail.
-    """
+    """Fresh draws from a mixture, which jump between modes, and short steps within it."""
 
     def __init__(self, log_density: Callable[[Floats], Floats], mixture: Mixture) -> None:
         super().__init__(log_density)
@@ -47,22 +43,10 @@ class MixtureMove(_BatchMove):
         self.fresh_accepted: list[Flags] = []
 
     def propose(self, model: Any, state: Any) -> tuple[Any, Flags]:
-        mixture, random, here = self._mixture, model.random, state.coords
-        count, size = here.shape
-        distances = mixture.distances(here)
-        parts = mixture.log_parts(distances)
-        z = mixture.draw(random, count)
-        local = random.random(count) < _LOCAL_SHARE
-        if rows := np.flatnonzero(local).tolist():
-            component = (parts[rows] + random.gumbel(size=parts[rows].shape)).argmax(axis=1)
-            precision = random.chisquare(DOF + size, len(rows)) / (DOF + distances[rows, component])
-            step = np.exp(random.uniform(np.log(0.15), np.log(0.9), (len(rows), 1)))
-            centre = mixture.means[component]
-            z[rows] = centre + np.sqrt(1 - step**2) * (here[rows] - centre)
-            z[rows] += step * mixture.noise(random, component, precision)
-        log_proposal = mixture.log_density(z)
-        bias = log_sum_exp(parts) - log_proposal
-        accepted, log_density = self._decide(model, state, np.arange(count), z, bias)
+        z, log_bias, log_proposal, local = self._mixture.step(
+            model.random, state.coords, _LOCAL_SHARE
+        )
+        accepted, log_density = self._decide(model, state, np.arange(len(z)), z, log_bias)
         self.log_ratios.append((log_density - log_proposal)[~local])
         self.fresh_accepted.append(accepted[~local])
         return state, accepted

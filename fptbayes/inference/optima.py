@@ -38,11 +38,17 @@ class Optima:
 def candidates(space: Space, rng: np.random.Generator, size: int) -> Floats:
     """Working coordinates spread like the prior, except near the data where those are clear."""
     natural = space.draw(rng, size)
-    z = space.working(natural[space.valid(natural)])
-    if ridge := space.ridge:
-        z[:, ridge.lifetime] = ridge.centre.log_lifetime + rng.standard_normal(len(z))
-        if ridge.distance is not None and ridge.centre.distance:
-            z[:, ridge.distance] = np.log(ridge.centre.distance) + rng.normal(0, 0.6, len(z))
+    if not (ridge := space.ridge):
+        return natural
+    # The tails of the prior hold landscapes that are both absurd and slow to solve.
+    natural -= space.widths * (space.standard(natural) - np.clip(space.standard(natural), -3, 3))
+    distance = ridge.centre.distance
+    if "length" in space.others and distance:
+        natural[:, space.n] = np.log(distance) + rng.normal(0.4, 0.5, size)
+    z = space.working(natural)
+    z[:, ridge.lifetime] = ridge.centre.log_lifetime + rng.standard_normal(size)
+    if ridge.distance is not None and distance:
+        z[:, ridge.distance] = np.log(distance) + rng.normal(0, 0.5, size)
     return z
 
 

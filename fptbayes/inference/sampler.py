@@ -1,7 +1,7 @@
 """Running emcee in rounds until the posterior has converged or the budget is spent."""
 
 from collections.abc import Callable, MutableMapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import emcee
@@ -12,10 +12,12 @@ from fptbayes.errors import check_count
 from fptbayes.inference.annealing import components_for, explore
 from fptbayes.inference.convergence import diagnose
 from fptbayes.inference.evidence import bridge
+from fptbayes.inference.likelihood import Target
 from fptbayes.inference.mixture import Mixture
 from fptbayes.inference.moves import ENSEMBLES, DifferenceMove, MirrorMove, MixtureMove
 from fptbayes.inference.optima import Optima
 from fptbayes.inference.posterior import RHAT_LIMIT, Posterior
+from fptbayes.inference.space import Space
 from fptbayes.inference.twins import ambiguous_axis, fold
 
 Record = dict[str, Floats]
@@ -65,27 +67,34 @@ class Effort:
 class Sampler:
     """The chains of one target. ``run`` may be called again to take them further."""
 
-    def __init__(
-        self, optima: Optima, name: str, seed: np.random.Generator, effort: Effort
-    ) -> None:
-        self._target = target = optima.target
-        self._name, self._effort = name, effort
-        self._seed = int(seed.integers(2**63))
-        size = target.space.size
-        self._walkers = ENSEMBLES * 2 * max(8, 2 * size if target.space.ridge else size)
-        self._stage = f"Sampling {name}"
-        effort.report(self._stage)
-        start = effort.remembered(
-            f"{name} start",
-            lambda: explore(
-                optima, self._walkers, self._rng(0), lambda: effort.report(self._stage)
-            ),
-        )
+    def __init__(self, target: Target, start: Record, name: str, seed: int, effort: Effort) -> None:
+        self._target, self._name, self._seed, self._effort = target, name, seed, effort
+        self._stage, self._walkers = f"Sampling {name}", len(start["z"])
         self._first = start["z"]
         self._signs = target.space.mirror if start["symmetric"] else None
         self._proposal = Mixture(start["weights"], start["means"], start["shapes"])
         self._rounds: list[Record] = []
         self._posterior: Posterior | None = None
+
+    @classmethod
+    def around(
+        cls, optima: Optima, name: str, rng: np.random.Generator, effort: Effort
+    ) -> "Sampler":
+        """Chains that start from an exploration of the target of these optima."""
+        seed, space = int(rng.integers(2**63)), optima.target.space
+        walkers = ENSEMBLES * 2 * max(8, 2 * space.size if space.ridge else space.size)
+        tick = partial(effort.report, f"Sampling {name}")
+        tick()
+        start = effort.remembered(f"{name} start", partial(explore, optima, walkers, rng, tick))
+        return cls(optima.target, start, name, seed, effort)
+
+    def under(self, space: Space, label: str) -> "Sampler":
+        """Chains for the same unknowns under another prior, which start where these have got to."""
+        mixture = self._proposal
+        mixture = mixture.blend(Mixture(mixture.weights, mixture.means, 3 * mixture.shapes), 0.4)
+        start = {"z": self._rounds[-1]["z"][-1], "symmetric": np.array(self._signs is not None)}
+        target, name = replace(self._target, space=space), f"{self._name} under {label}"
+        return Sampler(target, start | mixture.arrays(), name, self._seed + 1, self._effort)
 
     def _rng(self, *purpose: int) -> np.random.Generator:
         return np.random.default_rng([self._seed, *purpose])
@@ -101,9 +110,9 @@ class Sampler:
             steps = _WARM_UP + _FIRST_ROUND
             if (found := self._posterior) is not None:
                 short = max(ess / found.ess.min(), (found.rhat.max() - 1) / (rhat - 1))
-                self._effort.report(self._stage, min(1.0, 1 / short))
                 if short < 1 or self._steps + _SHORTEST_ROUND > budget:
                     return found
+                self._effort.report(self._stage, 1 / short)
                 steps = int(self._steps * np.clip(1.2 * short - 1, 0.4, 1.5))
                 steps = min(max(steps, _FIRST_ROUND), _LONGEST_ROUND)
                 self._adapt()

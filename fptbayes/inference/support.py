@@ -7,13 +7,11 @@ import numpy as np
 
 from fptbayes.arrays import Floats, log_sum_exp
 from fptbayes.inference.annealing import components_for, effective_size
-from fptbayes.inference.comparison import Comparison, model_name
+from fptbayes.inference.comparison import Comparison
 from fptbayes.inference.draws import GRID, Band, Draws
-from fptbayes.inference.likelihood import Likelihood, Target
+from fptbayes.inference.likelihood import Likelihood
 from fptbayes.inference.mixture import Mixture
-from fptbayes.inference.optima import refine
 from fptbayes.inference.posterior import Posterior
-from fptbayes.inference.sampler import Sampler
 from fptbayes.inference.space import Space
 from fptbayes.model.condition import Condition
 
@@ -94,15 +92,8 @@ def prior_sensitivity(
         rows = np.searchsorted(share[:-1], (np.arange(_DRAWS) + 0.5) / _DRAWS)
         after = {name: values[rows] for name, values in before.items()}
     else:
-        modes = comparison.problem.optima(space.n, space.heterogeneity)
-        points = np.array([run.point for run in modes.runs])
-        sampler = Sampler(
-            refine(Target(wide, modes.target.likelihood), points),
-            f"{model_name(space.n, space.heterogeneity)} under a wider prior",
-            comparison.problem.rng("wider prior"),
-            comparison.effort,
-        )
-        after = headline(Draws(wide.parameters(sampler.run(300, 1.03, 300).thinned(_DRAWS))), start)
+        sampler = comparison.sampler(space.n, space.heterogeneity).under(wide, "a wider prior")
+        after = headline(Draws(wide.parameters(sampler.run(300, 1.03, 200).thinned(_DRAWS))), start)
     return {name: _change(name, before[name], after[name]) for name in before}
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from fptbayes.arrays import Floats, Ints, group_rows
-from fptbayes.forward.interpolation import _lagrange
+from fptbayes.forward.interpolation import lagrange
 from fptbayes.forward.medium import Expansions, Loads
 from fptbayes.forward.ramps.batch import Requests, ramp_curves
 from fptbayes.forward.ramps.effort import LIKELIHOOD
@@ -70,7 +70,7 @@ def _entries(loads: Loads, rise: Floats) -> tuple[Ints, Floats, list[Floats]]:
         if len(np.unique(own[k])) > count and (name != "start" or own[k].min() >= 0):
             # Zeros, unlike extrema, keep the error of a straight line through two nodes least.
             nodes = own[k].min() + np.ptp(own[k]) * (1 + chebyshev.chebpts1(count)) / 2
-            weight = (weight[:, None] * _lagrange(nodes, own[k])[point]).ravel()
+            weight = (weight[:, None] * lagrange(nodes, own[k])[point]).ravel()
             columns = [np.repeat(column, count) for column in columns]
             columns[k], point = np.tile(nodes, len(point)), np.repeat(point, count)
     if len(group_rows(columns)[1]) >= distinct:

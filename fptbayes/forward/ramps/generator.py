@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from fptbayes.arrays import Floats
-from fptbayes.forward.elements import INTEGRALS, LEFT, NODES, ORDER, PANEL, _lay_out
+from fptbayes.forward.elements import INTEGRALS, LEFT, NODES, ORDER, PANEL, lay_out
 from fptbayes.forward.lanes import WIDTH, fma, inner, load, splat, store
 from fptbayes.forward.ramps.vectors import exp
 from fptbayes.forward.survey import LOG_D, PHI, RISE, Survey, X, chebyshev
@@ -61,7 +61,7 @@ def tilted_layout(view: Survey, force: float, span: float, downhill: float) -> F
         fall = force * (cells[X, c + 1] - cells[X, c]) - rise
         kept[c] = cells[RISE, c]
         cells[RISE, c] = max(rise, downhill * fall) + abs(cells[LOG_D, c + 1] - cells[LOG_D, c])
-    layout = _lay_out(view, view.wall, 0.0, span)[0]
+    layout = lay_out(view, view.wall, 0.0, span)[0]
     for c in range(len(kept)):
         cells[RISE, c] = kept[c]
     return layout
