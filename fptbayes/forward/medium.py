@@ -67,7 +67,7 @@ class Expansion:
         profile: Profile | None = None,
         n_diffusivity: int = 0,
     ) -> None:
-        known = {"background": _zero, "diffusivity": _zero}
+        known: dict[str, Profile] = {"background": _zero, "diffusivity": _zero}
         if background is not None:
             known["background"] = background.potential
         if profile is not None:

@@ -103,7 +103,7 @@ class Comparison:
     ) -> tuple[dict[int, Posterior], list[int]]:
         """Sample each order as far as its weight calls for: those that count, and any unsettled."""
         posteriors: dict[int, Posterior] = {}
-        unsettled = []
+        unsettled: list[int] = []
         while True:  # better sampling moves the weights, which may bring in another order
             rows = self.table(orders, heterogeneity, ["evidence"])
             fresh = [r for r in rows if r["weight"] > _NEGLIGIBLE and r["n"] not in posteriors]

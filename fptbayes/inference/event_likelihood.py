@@ -114,8 +114,8 @@ class EventLikelihood:
         terms = np.full((len(natural), len(self.data)), np.nan)
         if valid.any():
             terms[valid] = self.pointwise(space.parameters(natural[valid]))
-        terms = np.where(abs(terms) < 1e100, terms, np.nan).reshape(len(z), 2, space.size, -1)
-        return np.nan_to_num(terms[:, 0] - terms[:, 1]).transpose(0, 2, 1) / (2 * _STEP)
+        sides = np.where(abs(terms) < 1e100, terms, np.nan).reshape(len(z), 2, space.size, -1)
+        return np.nan_to_num(sides[:, 0] - sides[:, 1]).transpose(0, 2, 1) / (2 * _STEP)
 
     def linearise(self, space: Space, z: Floats) -> tuple[Floats, Floats]:
         """The outer product of the scores stands for the curvature, as it does at the truth."""

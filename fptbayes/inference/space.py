@@ -100,7 +100,7 @@ class Space:
     def valid(self, natural: Floats) -> Floats:
         """Which points can be handed to the forward model."""
         logs = (abs(natural[:, self.n :]) < _LOG_RANGE).all(axis=1)
-        return logs & (abs(natural[:, : self.n]) < 1e4).all(axis=1)
+        return np.asarray(logs & (abs(natural[:, : self.n]) < 1e4).all(axis=1))
 
     def parameters(self, natural: Floats) -> Parameters:
         """The models at natural coordinates."""
