@@ -68,8 +68,8 @@ def recovery(name, design, faults=None, quantities=(), **options):
     return Row(50, {"well": settings}, verdict)
 
 
-def ramps(name, truth, design, replicates):
-    settings = study(name, truth, design, 500, FIT | RATE_LAWS)
+def ramps(name, truth, design, replicates, ours=FIT):
+    settings = study(name, truth, design, 500, ours | RATE_LAWS)
     return Row(replicates, {"ramps": settings}, partial(verdicts.comparison, quantities=HEADLINE))
 
 
@@ -140,6 +140,10 @@ ROWS = {
     "ramp-cubic": ramps("linear-cubic", cases.LINEAR_CUBIC, cases.SLOW_RAMPS, 10),
     "ramp-two-barriers": ramps("two barriers", cases.TWO_BARRIERS, cases.SLOW_RAMPS, 10),
     "ramp-fast": ramps("linear-cubic, fast", cases.LINEAR_CUBIC, cases.FAST_RAMPS, 10),
+    # Fast ramps are dear to solve, so here is the same comparison at the true order alone.
+    "ramp-fast-n3": ramps(
+        "linear-cubic, fast", cases.LINEAR_CUBIC, cases.FAST_RAMPS, 10, {"n = 3": POSTERIOR}
+    ),
     "step-bias": Row(
         4,
         {

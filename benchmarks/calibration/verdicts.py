@@ -17,6 +17,8 @@ from fptbayes.studies.replicated.result import PLACE, Study
 Results = dict[str, Study]
 Line = dict[str, str | bool | None]
 
+_REPEATS = ("default-fit", "ramp-fast-n3")  # they fit the datasets of other rows
+
 
 def _line(case, check, required, measured, passes, **beside) -> Line:
     line = {"Case": case, "Check": check, "Required": required, "Measured": measured}
@@ -186,9 +188,9 @@ def false_alarms(results: Results) -> list[Line]:
 
 
 def _from_the_model(results: Results) -> Iterator:
-    """One check of each dataset: two likelihoods share theirs, as default-fit does with order."""
+    """One check of each dataset: the two likelihoods share theirs."""
     for name, result in results.items():
         (truth,) = result.settings["truth"].values()
-        if {"coefficients", "prior"} & set(truth) and not name.startswith("default-fit"):
+        if {"coefficients", "prior"} & set(truth) and not name.startswith(_REPEATS):
             checked = result.table[result.table["checked"] > 0]
             yield from checked.drop_duplicates(list(PLACE[:4])).itertuples()

@@ -1,14 +1,17 @@
 """``fptbayes study``: a replicated study from a TOML file."""
 
+from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from fptbayes.cli.terminal import say, working
 
 if TYPE_CHECKING:
     from fptbayes.studies.replicated.result import Study
 
-_SHOWN = ("bias", "rmse", "bound", "coverage", "chosen_n", "converged", "failed", "seconds")
+_SHOWN = ("rmse", "bound", "coverage", "chosen_n", "failed")
 _MOST_ROWS = 40
 
 
@@ -27,40 +30,27 @@ def study(
     ] = False,
 ) -> None:
     """Simulate and fit many datasets over a grid, and tabulate the errors of each estimator."""
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
     from fptbayes.report.studies import study as run
 
-    console = Console(stderr=True)
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
-        datasets = bar.add_task("Datasets", total=None)
+    calls = count()
+    with working() as show:
 
         def tell(done: int, total: int) -> None:
-            if done and bar.tasks[0].total is None:
-                console.print(f"Found {done:,} of {total:,} datasets done.", highlight=False)
-            bar.update(datasets, completed=done, total=total)
+            if next(calls) == 0 and done:
+                say(f"Found {done:,} of {total:,} datasets done.", error=True)
+            show(f"{done:,} of {total:,} datasets" if done < total else "Summarising", done / total)
 
+        options: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "extend": extend}
         try:
-            result = run(
-                file,
-                out,
-                workers=workers,
-                scheduler=scheduler,
-                quick=quick,
-                extend=extend,
-                progress=tell,
-            )
-        except KeyboardInterrupt:
-            console.print("Stopped. Finished replicates are saved; the same command resumes.")
-            raise typer.Exit(130) from None
-    typer.echo(_overview(result))
-    typer.echo(f"Tables and figures are in {out}; begin with summary.csv.")
+            result = run(file, out, quick=quick, progress=tell, **options)
+        except KeyboardInterrupt as interruption:
+            interruption.add_note("Finished replicates are saved; the same command resumes.")
+            raise
+    for line in _overview(result).splitlines():
+        say(line)
+    say(f"Tables and figures are in {out}; begin with summary.csv.")
     if result.failed:
-        typer.echo(f"{result.failed:,} fits failed; failures.csv says why.", err=True)
+        say(f"{result.failed:,} fits failed; failures.csv says why.", error=True, colour="red")
     if (result.table["failed"] == result.table["replicates"]).all():
         raise typer.Exit(1)
 

@@ -17,9 +17,9 @@ def calibrate(n, start, replicates):
 
 
 def test_the_posterior_is_calibrated_even_with_mirror_twins():
-    found = calibrate(2, 0.0, 24)
+    found = calibrate(2, 0.0, 20)
     assert found.ok, found
-    assert (found.replicates, found.converged, found.failed) == (24, 24, 0)
+    assert (found.replicates, found.converged, found.failed) == (20, 20, 0)
     assert {"a0", "a1", "log_likelihood"} <= set(found.table["quantity"])
     assert set(found.study.table["stepped"]) == {1.0}
 

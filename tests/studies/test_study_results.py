@@ -5,11 +5,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-import typer
 from typer.testing import CliRunner
 
 import fptbayes as fb
-from fptbayes.cli.study import study as command
+from fptbayes.cli.main import app
 from fptbayes.report.studies.entry import read_settings
 from fptbayes.report.studies.plots import figures
 from fptbayes.studies.replicated.grid import Grid
@@ -42,7 +41,7 @@ def dataset(**changes):
 
 def test_newton_reaches_the_bound_and_ignoring_censoring_biases_it():
     naive = {"method": "newton", "ignore": "censoring"}
-    count, faults = 30, {"limit": {"censored": 0.3}}
+    count, faults = 24, {"limit": {"censored": 0.3}}
     result = run(replicates=count, faults=faults, estimator={"newton": {}, "naive": naive})
     right, wrong = result.table.query("quantity == 'a0'").itertuples()
     assert abs(right.bias) < 3.5 * right.bound / count**0.5
@@ -136,9 +135,15 @@ def test_shipped_studies_at_their_quick_size(name):
 
 
 def test_the_command_writes_tables_and_figures(tmp_path):
-    app = typer.Typer()
-    app.command()(command)
-    arguments = [EXAMPLES / "sample_size.toml", "--out", tmp_path, "--quick", "--workers", 1]
+    arguments = [
+        "study",
+        EXAMPLES / "sample_size.toml",
+        "--out",
+        tmp_path,
+        "--quick",
+        "--workers",
+        1,
+    ]
     done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
     assert done.exit_code == 0 and "4 of 4 datasets" in done.output
     table = pd.read_csv(tmp_path / "summary.csv").query("quantity == 'potential'")

@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 
 import fptbayes as fb
-from fptbayes.studies.replicated import pools, running
+from fptbayes.studies.replicated import pools, running, tasks
 
 SAVED = Path(__file__).parent / "saved_study"
 SETTINGS = {
@@ -164,6 +164,16 @@ def test_changed_settings_are_refused_and_more_replicates_need_asking(tmp_path, 
     assert (tmp_path / "records.jsonl").read_bytes() == before
     longer = numbers(resume(tmp_path, {"replicates": 3}, extend=True))
     pd.testing.assert_frame_equal(longer, serial.query("replicate < 3").reset_index(drop=True))
+
+
+def test_ctrl_c_inside_a_kernel_is_not_recorded_as_a_failure(tmp_path, monkeypatch):
+    def interrupted(*arguments):
+        raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
+
+    monkeypatch.setattr(tasks, "measure", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        resume(tmp_path)
+    assert not (tmp_path / "records.jsonl").read_bytes()
 
 
 def test_other_files_are_not_overwritten(tmp_path):

@@ -1,6 +1,5 @@
 """The figures of a study: a panel for each truth and fault, a series for each way to estimate."""
 
-import io
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from pandas import DataFrame
 from scipy.special import bdtrik
 
 from fptbayes.report.atomic import write
+from fptbayes.report.figures.canvas import SERIES, Sheet, logarithmic, render, styled
 from fptbayes.studies.replicated.result import PLACE, RANK_BINS, Study
 from fptbayes.studies.replicated.scoring import LEVEL
 
@@ -39,12 +38,10 @@ class Measure(NamedTuple):
 
 def write_plots(study: Study, folder: Path) -> None:
     """Each figure that the study has numbers for, as PNG and PDF."""
-    with warnings.catch_warnings():
+    with styled(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # from the names that users chose
-        for name, figure in figures(study):
-            for suffix in ("png", "pdf"):
-                figure.savefig(image := io.BytesIO(), format=suffix, dpi=130)
-                write(folder / f"{name}.{suffix}", image.getvalue())
+        for name, content in render(dict(figures(study))).items():
+            write(folder / name, content)
 
 
 def figures(study: Study) -> Iterator[tuple[str, Figure]]:
@@ -76,7 +73,7 @@ def _labels(rows: DataFrame, columns: tuple[str, ...]) -> list[str]:
     shown = [name for name in columns if rows[name].nunique() > 1] or columns[:1]
     forms = {"n": "n = {}", "events": "{:,} events", "faults": "faults: {}"}
     return [
-        ", ".join(forms.get(k, "{}").format(v) for k, v in row.items() if v).replace("$", r"\$")
+        ", ".join(forms.get(k, "{}").format(v) for k, v in row.items() if v)
         for row in rows[list(shown)].to_dict("records")
     ]
 
@@ -86,14 +83,14 @@ def _panels(rows: DataFrame, titles: list[str], height: float) -> tuple[Figure, 
     shown = groups[:_MOST_PANELS]
     across = 2 if len(shown) == 4 else min(len(shown), 3)
     down = -(-len(shown) // across)
-    figure = Figure(figsize=(2.4 + 3.8 * across, 0.8 + height * down), layout="constrained")
+    # Unlike a fit's figures, these have labels of any length, which need a layout engine.
+    figure = Sheet(figsize=(2.4 + 3.8 * across, 0.8 + height * down), dpi=130, layout="constrained")
     if len(groups) > len(shown):
         figure.suptitle(f"The first {len(shown)} of {len(groups)} panels; the tables have all")
     panels = []
     for k, (title, group) in enumerate(shown, 1):
         axes = figure.add_subplot(down, across, k)
-        axes.set_title(str(title), fontsize=10)
-        axes.spines[["top", "right"]].set_visible(False)
+        axes.set_title(str(title))
         panels.append((axes, group))
     return figure, panels
 
@@ -112,13 +109,14 @@ def _compare(rows: DataFrame, measure: Measure, events: str) -> Figure:
         else:
             legend |= _dots(axes, group, series, measure)
         if measure.log:
-            axes.set(**{"yscale" if against_events else "xscale": "log"})
-            _plain_ticks(axes.yaxis if against_events else axes.xaxis)
+            values, errors = group[measure.column], group.get(measure.error, 0.0)
+            span = [values, values - errors, values + errors, group.get(measure.bound, values)]
+            logarithmic(axes, "y" if against_events else "x", np.concatenate(span))
         if measure.target:
             (axes.axhline if against_events else axes.axvline)(measure.target, color="0.6", lw=1)
     if names := sorted(legend, key=lambda name: name == _BOUND):
         handles = [legend[name] for name in names]
-        figure.legend(handles, names, loc="outside right center", frameon=False, fontsize=9)
+        figure.legend(handles, names, loc="outside right center")
     return figure
 
 
@@ -128,20 +126,29 @@ def _lines(axes: Any, rows: DataFrame, series: list[str], measure: Measure) -> d
     distinct = len(with_bound.drop_duplicates(["events", "bound"])) > with_bound["events"].nunique()
     for name, line in rows.groupby("series", sort=False):
         k, errors = series.index(name), line[measure.error] if measure.error else None
-        style = {"color": f"C{k % 10}", "marker": _MARKERS[k % len(_MARKERS)], "markersize": 4}
+        style = {
+            "color": SERIES[k % len(SERIES)],
+            "marker": _MARKERS[k % len(_MARKERS)],
+            "markersize": 4,
+        }
         legend[name] = axes.errorbar(line["events"], line[measure.column], errors, **style)
         if len(line := _bounded(line, measure)):
             colour = style["color"] if distinct else "black"
             axes.plot(line["events"], line["bound"], "--", color=colour, lw=1)
             (legend[_BOUND],) = axes.plot([], [], "--", color="black", lw=1)
-    axes.set_xscale("log")
-    _plain_ticks(axes.xaxis)
+    logarithmic(axes, "x", rows["events"])
     return {name: legend[name] for name in (*series, _BOUND) if name in legend}
 
 
 def _dots(axes: Any, rows: DataFrame, series: list[str], measure: Measure) -> dict[str, Any]:
     errors = rows[measure.error] if measure.error else None
-    axes.errorbar(rows[measure.column], rows["series"].map(series.index), xerr=errors, fmt="o")
+    axes.errorbar(
+        rows[measure.column],
+        rows["series"].map(series.index),
+        xerr=errors,
+        fmt="o",
+        color=SERIES[0],
+    )
     first = axes.get_subplotspec().is_first_col()
     axes.set_yticks(range(len(series)), series if first else [""] * len(series))
     axes.set(xlabel=measure.label, ylim=(len(series) - 0.5, -0.5))
@@ -154,14 +161,6 @@ def _bounded(rows: DataFrame, measure: Measure) -> DataFrame:
     return rows.dropna(subset="bound") if measure.bound else rows[:0]
 
 
-def _plain_ticks(axis: Any) -> None:
-    low, high = axis.get_view_interval()
-    steps = (1,) if high > 100 * low else (1, 3) if high > 10 * low else (1, 2, 5)
-    axis.set_major_locator(LogLocator(subs=steps if high > 4 * low else (1, 1.5, 2, 3, 5, 7)))
-    axis.set_major_formatter(StrMethodFormatter("{x:,g}"))
-    axis.set_minor_formatter(NullFormatter())
-
-
 def _ranks(ranks: DataFrame) -> Figure:
     """A line for each quantity, over the range that holds 99% of the counts of uniform ranks."""
     figure, panels = _panels(ranks, _labels(ranks, ("estimator", *PLACE[:4], *PLACE[5:])), 3.0)
@@ -169,10 +168,14 @@ def _ranks(ranks: DataFrame) -> Figure:
     for axes, group in panels:
         for name, line in group.groupby("quantity", sort=False):
             k = quantities.index(name)
-            style = {"color": f"C{k % 10}", "linestyle": "-" if k < 10 else ":", "lw": 1}
+            style = {
+                "color": SERIES[k % len(SERIES)],
+                "linestyle": "-" if k < len(SERIES) else ":",
+                "lw": 1,
+            }
             (legend[name],) = axes.plot(line["tenth"], line["count"], **style)
         ends = bdtrik([0.005, 0.995], line["count"].sum(), 1 / RANK_BINS)
         legend["99% of uniform counts"] = axes.axhspan(*np.ceil(ends), color="0.9")
         axes.set(xlabel="tenth of the posterior", ylabel="truths", ylim=(0, None))
-    figure.legend(legend.values(), legend, loc="outside right center", frameon=False, fontsize=9)
+    figure.legend(legend.values(), legend, loc="outside right center")
     return figure

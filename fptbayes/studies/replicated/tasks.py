@@ -72,4 +72,9 @@ def _fit(fits: Fits, variant: Estimator, bond: Bond | None) -> Record:
 
 
 def _describe(error: Exception) -> str:
+    """Ctrl-C inside a compiled kernel arrives as another error, and must not pass for a failure."""
+    cause: BaseException | None = error
+    while cause := cause and (cause.__cause__ or cause.__context__):
+        if isinstance(cause, KeyboardInterrupt):
+            raise KeyboardInterrupt from None
     return f"{type(error).__name__}: {error}"
