@@ -108,7 +108,7 @@ def _holds_result(folder: Path) -> bool:
 def _resumable() -> Iterator[None]:
     try:
         yield
-    except (KeyboardInterrupt, SystemError) as error:
+    except KeyboardInterrupt as error:
         error.add_note("Run the same command to resume from the checkpoint.")
         raise
 

@@ -2,8 +2,10 @@
 
 import functools
 import shutil
+import signal
 import sys
 import textwrap
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -37,23 +39,44 @@ def guarded(command: Callable[..., Any]) -> Callable[..., Any]:
             return command(*arguments, **keywords)
         except BrokenPipeError:
             raise  # the reader has gone, as with `| head`; Typer ends quietly
-        except (Exception, KeyboardInterrupt) as error:
-            if _is_interruption(error):
-                say(" ".join(["Interrupted.", *getattr(error, "__notes__", ())]), error=True)
-                raise typer.Exit(INTERRUPTED) from None
-            if not isinstance(error, InputError | OSError | MemoryError):
-                raise
+        except KeyboardInterrupt as error:
+            say(" ".join(["Interrupted.", *getattr(error, "__notes__", ())]), error=True)
+            raise typer.Exit(INTERRUPTED) from None
+        except (InputError, OSError, MemoryError) as error:
             say(f"Error: {_explain(error)}", error=True, colour="red")
             raise typer.Exit(1) from None
 
     return wrapper
 
 
-def _is_interruption(error: BaseException | None) -> bool:
-    """Ctrl-C inside a compiled kernel surfaces as a SystemError that it caused."""
-    while error is not None and not isinstance(error, KeyboardInterrupt | typer.Exit):
-        error = error.__cause__ or error.__context__
-    return isinstance(error, KeyboardInterrupt)
+@contextmanager
+def _heeding_ctrl_c() -> Iterator[Callable[[], None]]:
+    """Give a function that raises KeyboardInterrupt again if Ctrl-C has been pressed.
+
+    The first one can be lost in a finaliser or a callback of the compiler, or be turned into
+    another error by a compiled kernel or an import.
+    """
+    presses, unraisable = [], sys.unraisablehook
+
+    def check() -> None:
+        if presses:
+            raise KeyboardInterrupt
+
+    def note(number: int, frame: Any) -> None:
+        presses.append(number)
+        check()
+
+    ours = threading.current_thread() is threading.main_thread()
+    if ours := ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, note)
+    sys.unraisablehook = lambda lost: None if presses else unraisable(lost)
+    try:
+        yield check
+    finally:
+        sys.unraisablehook = unraisable
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+        check()
 
 
 def _explain(error: Exception) -> str:
@@ -82,10 +105,11 @@ def working() -> Iterator[Callable[[str, float | None], None]]:
     task = bar.add_task("Starting", total=None)
 
     def show(stage: str, done: float | None = None) -> None:
+        check()
         bar.tasks[0].total = None if done is None else 1.0  # update() cannot unset a total
         bar.update(task, description=printable(stage), completed=min(done or 0.0, 0.99))
 
-    with _announcing_compilation():
+    with _heeding_ctrl_c() as check, _announcing_compilation():
         if sys.stderr.isatty():
             with bar:
                 yield show

@@ -19,6 +19,7 @@ from fptbayes.model.parameters import Parameters
 
 Curve = dict[str, Any]
 
+_MOST_EVENTS = 500_000  # curves of more would differ by less than the width of their lines
 _SURVIVAL_DRAWS = 100
 _LIFETIME_DRAWS = 400
 _SHOWN_DRAWS = 20
@@ -31,8 +32,11 @@ def predict(
 ) -> dict[str, Any]:
     """``draws`` must be in random order, as those averaged over the orders are."""
     few, span = draws.parameters.take(slice(_SURVIVAL_DRAWS)), outlier_range(data)
+    if len(data) > _MOST_EVENTS:
+        data = data.take(np.sort(rng.choice(len(data), _MOST_EVENTS, replace=False)))
     most = _RAMP_PANELS if data.loading_rate.all() and data.condition_count > 12 else 12
     return {
+        "events": len(data),
         "survival": [
             {"label": label, **_panel(Cohort(data, rows, span), few, baselines, rng)}
             for label, rows in display_groups(data, most)

@@ -2,7 +2,7 @@
 
 A few representative conditions stand for the group. Their bonds are followed as counts along a
 grid, entering after the dead time and leaving by rupture or censoring, so a repeat of the
-experiment costs the same for ten million events as for ten.
+experiment costs the same for a million events as for ten.
 """
 
 import numpy as np
@@ -17,7 +17,6 @@ from fptbayes.inference.parallel import map_batch
 from fptbayes.model.condition import COLUMNS
 from fptbayes.model.parameters import Parameters
 
-_MOST_EVENTS = 1_000_000  # a curve of more would differ by less than the width of its line
 _MOST_STEPS = 200
 
 
@@ -38,8 +37,6 @@ class Cohort:
         beyond: float = 0.2,
     ) -> None:
         self.size, self._span = len(rows), span
-        if len(rows) > _MOST_EVENTS:
-            rows = np.sort(np.random.default_rng(0).choice(rows, _MOST_EVENTS, replace=False))
         group = data.take(rows)
         self.ramped = bool(group.loading_rate[0] > 0)
         self.framed = bool(group.frame) and not varies(group.loading_rate)
@@ -64,18 +61,19 @@ class Cohort:
         return events.force + events.loading_rate * times if self.ramped else times
 
     def _grid(self, group: Dataset, ends: Floats, points: int, beyond: float) -> Floats:
-        low, high = ends.min(), ends.max()
+        first, low, high = self._along(group, group.earliest).min(), ends.min(), ends.max()
         if self.ramped:
             width = max(high - low, 0.1 * abs(high))
-            first = self._along(group, group.earliest).min()
             if not group.censored[ends.argmax()]:
                 last = self._along(group, group.time_limit).max()
                 high = max(high, min(high + beyond * width, last))
-            return np.linspace(max(low - beyond * width, first), high, points)
-        grid = np.geomspace(max(low / 1.5, group.earliest.min()), high, points)
-        if self.framed:
-            edges = np.unique(np.floor((grid - low) / group.frame + 1e-6))
-            grid = np.clip(low + np.union1d(edges, [-1]) * group.frame, group.earliest.min(), high)
+            grid = np.linspace(max(low - beyond * width, first), high, points)
+        else:
+            grid = np.geomspace(max(low / 1.5, first), high, points)
+        if self.framed:  # the measured curve is known only at the ends of frames
+            frame = group.frame * (group.loading_rate[0] or 1.0)
+            edges = np.union1d(np.floor((grid - low) / frame + 1e-6), [-1])
+            grid = np.unique(np.clip(low + edges * frame, first, high))
         return grid
 
     def observed(self) -> dict[str, Floats]:

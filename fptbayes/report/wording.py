@@ -155,7 +155,8 @@ def digest(summary: Summary, *, messages: bool = True) -> Iterator[str]:
         )
     passed = "passed" if summary["goodness_of_fit"]["ok"] else "FAILED"
     rows["Fit check"] = f"{passed} ({p_value(summary)})"
-    rows["Sampling"] = (
+    stuck = any(warning["code"] == "not_converged" for warning in summary["warnings"])
+    rows["Sampling"] = "NOT CONVERGED; " * stuck + (
         f"R-hat {number(posterior['rhat_max'], 4)}, {number(posterior['ess_min'])} effective "
         f"draws, seed {summary['settings']['seed']}"
     )

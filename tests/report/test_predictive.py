@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fptbayes as fb
+from fptbayes.inference import predictive
 from fptbayes.inference.draws import Draws
 from fptbayes.inference.event_likelihood import outlier_range
 from fptbayes.inference.predictive import in_nanometres, predict
@@ -16,6 +17,7 @@ EVENTS = 20_000
 CASES = {
     "window": (HELD, {"dead_time": 0.4, "time_limit": 2.0}),
     "frames": (HELD, {"frame": 0.5}),
+    "ramps in frames": ([fb.Condition(loading_rate=10.0)], {"frame": 0.1}),
     "spread and outliers": (HELD, {"spread": 1.0, "outliers": 0.2}),
     "many forces": (
         [fb.Condition(force=force) for force in np.linspace(0, 8, 100)],
@@ -68,6 +70,15 @@ def test_the_mean_force_and_the_lifetime_follow_the_truth():
     np.testing.assert_allclose(curves["mean_force"]["median"], exact, rtol=0.005)
     held = [fb.mean_time(BOND, fb.Condition(force=f)) for f in curves["lifetime"]["force"]]
     np.testing.assert_allclose(curves["lifetime"]["models"][0]["median"], held, rtol=1e-6)
+
+
+def test_many_events_are_sampled_without_bias(monkeypatch):
+    monkeypatch.setattr(predictive, "_MOST_EVENTS", 2000)
+    times = np.sort(fb.simulate(BOND, HELD, EVENTS, 1, method="exact").times)
+    data = fb.Dataset(times, start=0.2, reduced=True)
+    (panel,) = predict(data, Draws(Parameters.of(BOND)), {}, np.random.default_rng(0))["survival"]
+    assert panel["events"] == 2000
+    assert abs(panel["observed"] - panel["model"]).max() < 1.95 / np.sqrt(2000)
 
 
 def test_the_band_in_nanometres_carries_the_uncertainty_of_the_length():

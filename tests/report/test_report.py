@@ -85,12 +85,10 @@ def test_figures_ignore_and_keep_the_users_settings(stored):
         stored.figure("mean_force")
 
 
-def test_loading_and_drawing_need_neither_pyplot_nor_arviz(folder):
-    code = (
-        "import sys, fptbayes as fb; fb.load(sys.argv[1]).figure();"
-        "sys.exit(bool({'matplotlib.pyplot', 'arviz'} & set(sys.modules)))"
-    )
-    assert subprocess.run([sys.executable, "-W", "error", "-c", code, folder]).returncode == 0
+def test_saving_and_drawing_need_neither_pyplot_nor_arviz(folder, monkeypatch):
+    for name in ("matplotlib.pyplot", "arviz"):
+        monkeypatch.setitem(sys.modules, name, None)  # so that importing it fails
+    assert fb.load(fb.load(folder).save(folder, True, figures=False)).figure("pairs").axes
 
 
 def test_group_names_stay_text(stored, folder, tmp_path):

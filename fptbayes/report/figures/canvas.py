@@ -94,7 +94,7 @@ def panels(
 
 def legend(figure: Figure, columns: int = 6) -> None:
     """One entry for each distinct label, above all the axes."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
@@ -116,7 +116,7 @@ def band(axes: Axes, x: Any, values: dict[str, Any], colour: str, label: str, **
 
 def points(axes: Axes, x: Any, y: Any, lower: Any, upper: Any, **look: Any) -> None:
     """Values with their intervals."""
-    look = {"color": DATA, "marker": "o", "markersize": 4, "zorder": 5} | look
+    look = {"color": DATA, "marker": "o", "markersize": 4, "zorder": 5, **look}
     axes.vlines(x, floats(lower), floats(upper), color=look["color"], linewidth=1, zorder=5)
     axes.plot(x, floats(y), linestyle="", **look)
 
@@ -141,7 +141,7 @@ def _log_ticks(low: float, high: float, most: int) -> list[float]:
     decades = np.arange(math.floor(low), math.ceil(high) + 1.0)
     for multiples in ([1], [1, 3], [1, 2, 5]):
         ticks = np.outer(10**decades, multiples).ravel()
-        if len(ticks := ticks[(ticks >= 10**low) & (ticks <= 10**high)]) > 1:
+        if len(ticks := ticks[(ticks >= 10**low) & (ticks <= 10**high)]) > 2:
             return list(ticks[:: math.ceil(len(ticks) / most)])
     ticks = np.asarray(ticker.MaxNLocator(4).tick_values(10**low, 10**high))
     return list(ticks[(ticks >= 10**low) & (ticks <= 10**high)])

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fptbayes.inference.draws import GRID, Band
 from fptbayes.inference.support import LEARNED
 from fptbayes.report.figures import canvas
 from fptbayes.report.figures.canvas import DATA, FAINT, MODEL, SERIES, TWIN, floats
@@ -16,15 +17,16 @@ _SHOWN_RISE = 30.0  # kT above the rest of the landscape, where a known wall div
 
 
 def landscape(result: Result) -> Figure:
-    """Against nm if there are any, and against x/L; the twin beside each; then separate modes."""
+    """Against nm and x/L, or x/L from two origins; the twin beside each; then separate modes."""
     summary, curves = result.summary, result.curves
     potential, modes = summary["potential"], summary["support"]["modes"]
     twins = [(potential, curves["landscape_nm"], MODEL, "Landscape")]
     if potential["twin"]:
         twins.append((potential["twin"], curves["twin_nm"], TWIN, "Mirror twin"))
     scaled = curves["landscape_nm"] is not None
-    count = len(twins) * (1 + scaled) + (len(modes) > 1)
-    height = 3.6 if count == 1 else 2.8
+    centred = not scaled and result.draws.parameters.background is None
+    count = len(twins) * (1 + (scaled or centred)) + (len(modes) > 1)
+    height = 3.3 if count <= 2 else 2.8
     figure, axes = canvas.panels(count, min(count, 2), height, summary=summary)
     places = iter(axes)
     for _, in_nm, colour, name in twins if scaled else ():
@@ -34,6 +36,8 @@ def landscape(result: Result) -> Figure:
         if "truth" in summary:
             plot.plot(potential["x"], summary["truth"]["potential"], "--", c=DATA, label="Truth")
         _finish(plot, result, name, band)
+    for _, _, colour, name in twins if centred else ():
+        _centred(next(places), result, colour, name)
     for pair in zip(axes[: count - 1 : 2], axes[1::2], strict=True) if len(twins) == 2 else ():
         limits = [plot.get_ylim() for plot in pair]
         for plot in pair:
@@ -63,6 +67,16 @@ def _in_nanometres(
     axes.set_xlim(left - 0.1 * (right - left), right + 0.2 * (right - left))
     _frame_energy(axes, curve, height["upper"])
     axes.set(title=name, xlabel="Distance from the well (nm)", ylabel="Φ above the well (kT)")
+
+
+def _centred(axes: Axes, result: Result, colour: str, name: str) -> None:
+    """Measured from the wall, which few paths visit, a band is wide where the shape is certain."""
+    phi = (result.draws if colour == MODEL else result.draws.mirror()).potential()
+    canvas.band(axes, GRID, Band.of(phi - phi.mean(axis=1, keepdims=True))._asdict(), colour, "")
+    if "truth" in result.summary:
+        truth = floats(result.summary["truth"]["potential"])
+        axes.plot(GRID, truth - truth.mean(), "--", color=DATA)
+    _finish(axes, result, f"{name}, each draw less its mean")
 
 
 def _modes(axes: Axes, result: Result, modes: list[dict[str, Any]]) -> None:

@@ -73,7 +73,8 @@ def _survival_panel(axes: Axes, curve: dict[str, Any], result: Result) -> None:
         heights = [1.0, *steps["survival"]]
         axes.step([x[0], *steps["x"], x[-1]], [*heights, heights[-1]], where="post", **look)
     axes.set(ylim=(-0.03, 1.03), yticks=(0, 0.5, 1))
-    note = f"{curve['events']:,} events"
+    every = result.curves["events"] == result.summary["data"]["events"]
+    note = f"{curve['events']:,} events" + ("" if every else ",\na random sample")
     axes.text(0.04, 0.05, note, transform=axes.transAxes, size=8, color=canvas.FAINT)
 
 
@@ -91,10 +92,13 @@ def rupture_forces(result: Result) -> Figure | None:
         return None
     figure, axes = _grid(result, curves, _with_unit(result, "Density", "1/pN"))
     for plot, curve in zip(axes, curves, strict=True):
-        x, stride = floats(curve["x"]), 6 if curve["events"] < 80 else 3 - (curve["events"] > 999)
-        heights = -np.diff(floats(curve["observed"])[::stride]) / np.diff(x[::stride])
-        plot.stairs(heights, x[::stride], fill=True, color="#cfcfcf", label="Data")
-        models = [(curve["model"], {"color": MODEL, "linewidth": 2, "label": "Landscape"})]
+        x, bins = floats(curve["x"]), np.clip(int(curve["events"] ** 0.5), 10, 30)
+        stride = max(1, round(len(x) / bins))
+        edges = np.union1d(np.arange(0, len(x), stride), [len(x) - 1])
+        heights = -np.diff(floats(curve["observed"])[edges]) / np.diff(x[edges])
+        plot.stairs(heights, x[edges], fill=True, color="#cfcfcf", label="Data")
+        look: dict[str, Any] = {"color": MODEL, "linewidth": 2, "label": "Landscape"}
+        models = [(curve["model"], look)]
         models += [(values, _law(result, key)) for key, values in curve["baselines"].items()]
         for values, look in models:
             plot.plot((x[1:] + x[:-1]) / 2, -np.diff(floats(values)) / np.diff(x), **look)
