@@ -143,6 +143,7 @@ def lifetime(result: Result) -> Figure | None:
         if spread:
             mean = floats(model["population_mean"])
             axes.plot(force, mean, color=colour, linewidth=0.8, label="Mean over molecules")
+            shown.append(mean)
     for key, values in curve["baselines"].items():
         axes.plot(force, floats(values), **_law(result, key))
     for k, seen in enumerate(series):
@@ -155,7 +156,8 @@ def lifetime(result: Result) -> Figure | None:
         shown += [floats(seen["lower"]), floats(seen["upper"])]
     # An extrapolation may be unsure by tens of decades, which must not flatten the data.
     reach = np.concatenate(shown)
-    ends = floats([model[key] for model in models for key in ("lower", "upper")]).ravel()
+    limits = [model[key] for model in models for key in ("lower", "upper")]
+    ends = floats([*limits, *curve["baselines"].values()]).ravel()
     ends = ends.clip(np.nanmin(reach) / 10, np.nanmax(reach) * 100)
     canvas.logarithmic(axes, "y", np.append(reach, ends), 8)
     axes.set_xlabel(_with_unit(result, "Force", "pN"))
