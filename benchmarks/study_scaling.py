@@ -62,10 +62,10 @@ def memory(replicates):
 
 
 if __name__ == "__main__":
-    parts = {"speed": (speed, 300), "memory": (memory, 10_000)}
+    parts = {"speed": (speed, 500), "memory": (memory, 10_000)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="speed|memory")
-    parser.add_argument("--replicates", type=int, help="in place of 300 and 10,000")
+    parser.add_argument("--replicates", type=int, help="in place of 500 and 10,000")
     options = parser.parse_args()
     if set(options.parts) - set(parts):
         parser.error("choose speed, memory or both")

@@ -18,9 +18,10 @@ def cramer_rao(grid: Grid, cell: Cell, n: int | None, known: tuple[str, ...]) ->
     """
     bond, design = grid.truths[cell.truth].fixed, grid.designs[cell.design]
     faults = grid.faults[cell.faults]
-    if bond is None or bond.n is None or (n := n or bond.n) < bond.n:
+    if bond is None or bond.n is None or faults.outliers or design.force_range:
         return {}
-    if faults.outliers or design.force_range:
+    n = n or bond.n
+    if n < bond.n:
         return {}
     coefficients = np.pad(bond.landscape.coefficients[: bond.n], (0, n - bond.n))
     try:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from itertools import product
 from typing import Any, NamedTuple, TypeVar
 
@@ -22,8 +22,8 @@ T = TypeVar("T")
 MAX_TASKS = 10_000_000
 
 _SIZES = ("events", "total_events")
-_KEYS = ("title", "seed", "replicates", *_SIZES, "truth", "design", "faults", "estimator")
-_KEYS += ("simulation",)
+_TABLES = ("truth", "design", "faults", "estimator", "simulation")
+_KEYS = ("title", "seed", "replicates", *_SIZES, *_TABLES)
 
 
 class Cell(NamedTuple):
@@ -57,7 +57,7 @@ class Grid:
         for name, estimator in self.estimators.items():
             with inside(f"[estimator.{name}]"):
                 self.variants += [(name, variant) for variant in estimator.variants()]
-        axes = self.truths, self.designs, _events(given), self.faults
+        axes: list[Collection[Any]] = [self.truths, self.designs, _events(given), self.faults]
         self.size = math.prod(map(len, axes)) * self.replicates
         check_count("The number of datasets", self.size, most=MAX_TASKS)
         self.cells = [Cell(*place) for place in product(*axes)]

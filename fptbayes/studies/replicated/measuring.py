@@ -180,7 +180,8 @@ def measure(
     options = faults.window_for(bond, design.conditions)
     options |= {name: getattr(faults, name) for name in ("spread", "outliers", "outlier_range")}
     if design.force_range is not None:
-        conditions = [replace(conditions[k], force=f) for k, f in zip(index, forces, strict=True)]
+        pairs = zip(index.tolist(), forces, strict=True)
+        conditions = [replace(conditions[k], force=f) for k, f in pairs]
         options |= {name: options[name][index] for name in ("time_limit", "dead_time")}
         counts = np.ones_like(index)
     method = simulation.choose(bond, conditions, counts, options)
