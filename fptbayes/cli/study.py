@@ -33,19 +33,19 @@ def study(
     from fptbayes.report.studies import study as run
 
     calls = count()
-    with working() as show:
+    options: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "extend": extend}
 
-        def tell(done: int, total: int) -> None:
-            if next(calls) == 0 and done:
-                say(f"Found {done:,} of {total:,} datasets done.", error=True)
-            show(f"{done:,} of {total:,} datasets" if done < total else "Summarising", done / total)
+    def tell(done: int, total: int) -> None:
+        if next(calls) == 0 and done:
+            say(f"Found {done:,} of {total:,} datasets done.", error=True)
+        show(f"{done:,} of {total:,} datasets" if done < total else "Summarising", done / total)
 
-        options: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "extend": extend}
-        try:
+    try:
+        with working() as show:
             result = run(file, out, quick=quick, progress=tell, **options)
-        except KeyboardInterrupt as interruption:
-            interruption.add_note("Finished replicates are saved; the same command resumes.")
-            raise
+    except KeyboardInterrupt as interruption:
+        interruption.add_note("Finished replicates are saved; the same command resumes.")
+        raise
     for line in _overview(result).splitlines():
         say(line)
     say(f"Tables and figures are in {out}; begin with summary.csv.")
