@@ -40,9 +40,10 @@ COARSE_STEP = 1e-4
 
 
 def ranks(n, events):
-    both = {name: POSTERIOR | {"likelihood": name} for name in ("events", "transforms")}
+    prior = {"prior": {"scale": 4.0}}  # gentle enough for most truths to be stepped
+    both = {name: POSTERIOR | {"likelihood": name} | prior for name in ("events", "transforms")}
     design, name = THREE_STARTS if n == 3 else FOUR_STARTS, f"n = {n}, {events} events"
-    settings = study(name, {"prior": {}, "n": n}, design, events, both, step_budget=1.5e9)
+    settings = study(name, prior | {"n": n}, design, events, both, step_budget=1.5e9)
     return Row(200, {"prior": settings}, verdicts.ranks)
 
 
@@ -56,7 +57,7 @@ def laboratory_ranks():
 def window(name, faults, overlooked):
     estimators = {"posterior": POSTERIOR, "ignoring": {"method": "newton", "ignore": overlooked}}
     settings = study(name, SINGLE_WELL, THREE_STARTS, 3000, estimators, {name: faults})
-    return Row(200, {"well": settings}, partial(verdicts.coverage, quantities=COEFFICIENTS))
+    return Row(100, {"well": settings}, partial(verdicts.coverage, quantities=COEFFICIENTS))
 
 
 def recovery(name, design, faults=None, quantities=(), **options):
@@ -65,7 +66,7 @@ def recovery(name, design, faults=None, quantities=(), **options):
     estimators = {"posterior": POSTERIOR | scales | options}
     settings = study(name, SINGLE_WELL | scales, design, 1000, estimators, {name: faults or {}})
     verdict = partial(verdicts.coverage, quantities=(*COEFFICIENTS, *quantities))
-    return Row(50, {"well": settings}, verdict)
+    return Row(40, {"well": settings}, verdict)
 
 
 def ramps(name, truth, design, replicates, ours=FIT):

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from fptbayes.cli.simulate import _scales
+from fptbayes.cli.simulate import scales_from
 from fptbayes.cli.terminal import numbers, option, say, working
 from fptbayes.errors import InputError
 
@@ -90,7 +90,7 @@ def design(
             **{"time_limit": time_limit, "dead_time": dead_time, "frame": frame},
             **{"draws": draws, "combine": combine, "threads": threads},
             prior=None if prior_scale is None else fb.Prior(scale=prior_scale),
-            scales=_scales(length, diffusivity, None),
+            scales=scales_from(length, diffusivity, None),
             known=[name.strip() for name in known.split(",")] if known else (),
         )
         if out is not None:

@@ -50,6 +50,9 @@ def fit(
         Value, option("Of their Student t; inf for a normal.", "X", _PRIOR)
     ] = None,
     prior_mean: Annotated[Name, option("Their centre.", "A0,A1,...", _PRIOR)] = None,
+    prior_order_ratio: Annotated[
+        Value, option("Odds of each n over the one below.", "X", _PRIOR)
+    ] = None,
     prior_length: Annotated[Value, option("The median of L, in nm.", "L", _PRIOR)] = None,
     prior_length_factor: Annotated[Value, option(_FACTOR, "X", _PRIOR)] = None,
     prior_diffusivity: Annotated[Value, option("The median of D, in nm^2/s.", "D", _PRIOR)] = None,

@@ -55,7 +55,7 @@ def simulate(
     landscape = fb.Landscape(numbers("--coefficients", coefficients))
     lists = {"force": force, "loading_rate": loading_rate, "stiffness": stiffness, "theta": theta}
     conditions = [fb.Condition(**values) for values in _combinations(start, lists)]
-    scales = _scales(length, diffusivity, temperature)
+    scales = scales_from(length, diffusivity, temperature)
     seed = fresh_seed() if seed is None else seed
     seen = {"time_limit": time_limit, "dead_time": dead_time, "frame": frame}
     stepping = {"method": method, "dt": dt, "bridge": bridge, "threads": threads}
@@ -87,7 +87,7 @@ def _combinations(start: str, lists: dict[str, Values]) -> list[dict[str, Any]]:
     return [dict(zip(columns, values, strict=True)) for values in product(*columns.values())]
 
 
-def _scales(length: Value, diffusivity: Value, temperature: Value) -> Any:
+def scales_from(length: Value, diffusivity: Value, temperature: Value) -> Any:
     from fptbayes.model.units import Scales
 
     if length is None and diffusivity is None and temperature is None:

@@ -10,6 +10,7 @@ from fptbayes.arrays import Floats
 from fptbayes.inference.criteria import POINT_CRITERIA, badness, point_criteria, predictive_criteria
 from fptbayes.inference.draws import Draws
 from fptbayes.inference.posterior import LEAST_ESS, Posterior
+from fptbayes.inference.prior import Prior
 from fptbayes.inference.problem import Problem
 from fptbayes.inference.sampler import Effort, Sampler
 from fptbayes.inference.twins import fold, twin_axis
@@ -89,7 +90,8 @@ class Comparison:
                 self.effort.report(f"Scoring {model_name(row['n'], heterogeneity)}")
                 row |= predictive_criteria(posterior, self.problem.events, "loo" in wanted)
         if wanted:
-            for row, weight in zip(rows, _weights(rows), strict=True):
+            weights = _weights({r["n"]: r["log_evidence"] for r in rows}, self.problem.prior)
+            for row, weight in zip(rows, weights, strict=True):
                 row["weight"] = float(weight)
         return rows
 
@@ -117,9 +119,9 @@ class Comparison:
                     unsettled.append(row["n"])
 
     def average(self, posteriors: dict[int, Posterior]) -> tuple[Draws, Floats | None]:
-        """Draws from the orders in proportion to their evidence, and the axis that folded them."""
+        """Draws from the orders in proportion to their weights, and the axis that folded them."""
         widest = posteriors[max(posteriors)].space
-        weights = _weights([{"log_evidence": p.log_evidence} for p in posteriors.values()])
+        weights = _weights({n: p.log_evidence for n, p in posteriors.items()}, widest.prior)
         rng = self.problem.rng("average")
         parts = []
         for posterior, weight in zip(posteriors.values(), weights, strict=True):
@@ -154,7 +156,9 @@ def model_name(n: int, heterogeneity: str) -> str:
     return f"n = {n}{f' with {heterogeneity}' if extra is None else extra}"
 
 
-def _weights(rows: list[Row]) -> Floats:
-    log_evidence = np.nan_to_num([row["log_evidence"] for row in rows], nan=-1e300)
-    weights = np.exp(log_evidence - log_evidence.max())
+def _weights(log_evidence: dict[int, float], prior: Prior) -> Floats:
+    """The posterior probability of each order."""
+    log_odds = np.nan_to_num(list(log_evidence.values()), nan=-1e300)
+    log_odds += np.log(prior.order_ratio) * np.array(list(log_evidence))
+    weights = np.exp(log_odds - log_odds.max())
     return weights / weights.sum()

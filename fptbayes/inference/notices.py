@@ -24,7 +24,7 @@ def notice(code: str, message: str) -> Notices:
 
 def convergence(posterior: Posterior, unsettled: list[int] | None = None) -> Notices:
     """``unsettled`` lists the orders in an average whose own sampling fell short."""
-    advice = "Do not quote these intervals; allow more steps (max_steps), or use a smaller n."
+    advice = "Do not quote these intervals; raise max_steps (--max-steps), or use a smaller n."
     if not posterior.converged:
         return notice(
             "not_converged",

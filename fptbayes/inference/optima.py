@@ -63,7 +63,8 @@ def find_optima(
     pool = candidates(space, rng, 24 * starts)
     if not space.ridge:
         pool[0] = 0.0
-        pool[::2, : space.n] /= 3  # gentle landscapes have the widest basins
+        # Gentle landscapes have the widest basins.
+        pool[:, : space.n] *= np.geomspace(0.05, 1, len(pool))[:, None]
     points = pool[np.argsort(target.cost(pool))[:starts]]
     if hints is not None:
         points = np.concatenate([space.working(hints), points])

@@ -9,26 +9,27 @@ import numpy as np
 from fptbayes.arrays import Floats
 from fptbayes.errors import InputError, check_finite, check_positive
 
-_REDUCED_SCALE = 4.0
-_LABORATORY_SCALE = 15.0
-
 
 @dataclass(frozen=True, kw_only=True)
 class Prior:
     """The prior on the coefficients, on L and D, and on the spread and the outliers.
 
     The coefficients follow a multivariate Student t with ``dof`` degrees of freedom (``math.inf``
-    for a normal), centred on ``mean`` (zeros where it ends) with one ``scale`` in kT/L: by default
-    4 for reduced data and 15 for laboratory data. Sharing one uncertain amplitude, they can be ten
-    times larger than the scale if the data ask for it.
+    for a normal), centred on ``mean`` (zeros where it ends) with one ``scale`` in kT/L. Sharing one
+    uncertain amplitude, they can be ten times larger than the scale if the data ask for it.
+
+    Each order is ``order_ratio`` times as likely as the one below. No real landscape is a
+    polynomial, and the default about offsets the evidence's penalty for a coefficient that the data
+    hardly see, so that such a coefficient widens the averaged band instead of being set to zero.
 
     ``length`` (nm), ``diffusivity`` (nm²/s) and ``spread`` are medians of log-normal laws, and each
     ``_factor`` is one standard deviation as a ratio. The odds of an outlier are log-normal too.
     """
 
-    scale: float | None = None
+    scale: float = 12.0
     dof: float = 6.0
     mean: Sequence[float] = ()
+    order_ratio: float = 4.0
     length: float = 2.0
     length_factor: float = 3.0
     diffusivity: float = 1e5
@@ -39,12 +40,12 @@ class Prior:
     outliers_factor: float = 5.0
 
     def __post_init__(self) -> None:
-        if self.scale is not None:
-            check_positive("The prior's scale", self.scale)
         if self.dof != math.inf:
             check_positive("The prior's dof", self.dof)
         mean = tuple(check_finite("The prior's mean", a) for a in np.ravel(self.mean).tolist())
         object.__setattr__(self, "mean", mean)
+        for name in ("scale", "order_ratio"):
+            check_positive(f"The prior's {name}", getattr(self, name))
         for name in ("length", "diffusivity", "spread", "outliers"):
             check_positive(f"The prior's {name}", getattr(self, name))
             if check_finite(f"{name}_factor", factor := getattr(self, f"{name}_factor")) <= 1:
@@ -54,16 +55,11 @@ class Prior:
         if self.outliers >= 1:
             raise InputError("The prior's outliers is a fraction; give less than 1.")
 
-    def for_units(self, reduced: bool) -> "Prior":
-        """This prior with its default scale filled in."""
-        default = _REDUCED_SCALE if reduced else _LABORATORY_SCALE
-        return replace(self, scale=self.scale or default)
-
     def widened(self) -> "Prior":
         """Twice as wide in the coefficients, in ln L and in ln D."""
         return replace(
             self,
-            scale=2 * (self.scale or _REDUCED_SCALE),
+            scale=2 * self.scale,
             length_factor=self.length_factor**2,
             diffusivity_factor=self.diffusivity_factor**2,
         )
@@ -75,7 +71,7 @@ class Prior:
             medians[others.index("outliers")] /= 1 - self.outliers
         factors = [getattr(self, f"{name}_factor") for name in others]
         centre = np.concatenate([[*self.mean, *[0.0] * n][:n], np.log(medians)])
-        return centre, np.concatenate([np.full(n, self.scale or _REDUCED_SCALE), np.log(factors)])
+        return centre, np.concatenate([np.full(n, self.scale), np.log(factors)])
 
     def log_density(self, standard: Floats, n: int) -> Floats:
         """The log density of (value - centre) / width."""

@@ -70,7 +70,7 @@ class Problem:
             raise InputError("Reduced data have L = D = 1; leave out length and diffusivity.")
         fresh = int(np.random.default_rng().integers(2**31))
         self.seed = fresh if seed is None else check_count("seed", seed, 0)
-        self.prior = given.prior.for_units(data.reduced)
+        self.prior = given.prior
         self.likelihood_name, self.likelihood_reason = self._choose_likelihood()
         self._optima: dict[tuple[int, str], Optima] = {}
         self._event_modes: dict[int, Optima] = {}

@@ -140,7 +140,10 @@ def _assumptions(analysis: Analysis) -> list[str]:
     data, space = analysis.data, analysis.posterior.space
     found = [space.prior.sentence(space.others)]
     if len(analysis.table) > 1:
-        found.append(f"Every order from 1 to {len(analysis.table)} is equally likely beforehand.")
+        found.append(
+            f"Each order up to {len(analysis.table)} is beforehand {space.prior.order_ratio:g} "
+            "times as likely as the one below."
+        )
     if space.length:
         found.append(f"L is fixed at {space.length:g} nm.")
     if space.diffusivity:

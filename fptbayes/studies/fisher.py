@@ -108,7 +108,7 @@ def unknowns_of(landscape: Landscape, scales: Scales | None, spread: float) -> t
         raise InputError(f"spread is {spread:g}; it is the sd of ln D, less than {MAX_SPREAD:g}.")
     space = Space(
         landscape.n,
-        Prior().for_units(scales is None),
+        Prior(),
         reduced=scales is None,
         heterogeneity="spread" if spread else "none",
         temperature=scales.temperature if scales else ROOM_TEMPERATURE,

@@ -53,7 +53,7 @@ def fit_weighted(
     rivals = _rivals(objective, runs, noise)
     warnings += verdict.rival_warnings(best.point, [run.point for run in rivals], family.n)
     warnings += verdict.symmetry_warnings(data, family.landscape(best.point))
-    prior_scale = Prior().for_units(data.reduced).centre_and_width(1, ())[1][0]
+    prior_scale = Prior().scale
     if verdict.widest(covariance[: family.n, : family.n]) > prior_scale:
         warnings.append(verdict.undetermined())
     warnings += verdict.noise_warnings(covariance, family.n_diffusivity)

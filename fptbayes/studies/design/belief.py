@@ -60,7 +60,7 @@ def belief_of_landscape(
     space = replace(
         source,
         n=check_count("n", guess.n if n is None else n, min(guess.n, MAX_N), MAX_N),
-        prior=(prior or Prior()).for_units(scales is None),
+        prior=(prior or Prior()),
         **{name: getattr(scales, name) for name in names},
     )
     points = space.padded(point[None], source)
@@ -82,7 +82,7 @@ def belief_of_fit(
     space = replace(
         source,
         n=check_count("n", source.n if n is None else n, source.n, MAX_N),
-        prior=(prior or source.prior).for_units(source.reduced),
+        prior=(prior or source.prior),
     )
     if combine and prior is not None:
         raise InputError("The fit has its prior already; leave out prior, or set combine=False.")

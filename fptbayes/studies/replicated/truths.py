@@ -127,7 +127,7 @@ class Truth:
             return self.fixed
         space = Space(
             n=check_count("n", self.n, 1, MAX_N),
-            prior=prior_of(self.prior).for_units(self.reduced),
+            prior=prior_of(self.prior),
             reduced=self.reduced,
             length=self.length,
             diffusivity=self.diffusivity,
