@@ -111,7 +111,7 @@ def selection(rows: list[dict[str, Any]], chosen: int, criterion: str) -> Notice
     if shaky and criterion in ("loo", "waic"):
         found += notice(
             "pareto_k",
-            f"At n = {', '.join(shaky)} single events sway the fit (Pareto k above {PARETO_LIMIT}), "
+            f"At n = {', '.join(shaky)} single events sway the fit (Pareto k > {PARETO_LIMIT}), "
             "so LOO and WAIC are unreliable there; compare with BIC or the evidence.",
         )
     return found
