@@ -129,11 +129,13 @@ def _choose_heterogeneity(
     check = problem.check(plain["n"], "none")
     if check.ok or problem.assumptions.likelihood == "transforms":
         return "none", None, []
-    # Outliers hardly change the order that is needed, so they are tried at one order each.
-    spread = comparison.best(orders, "spread", screen)
+    # The kind that leads at the lowest order picks the order at which all three are compared.
+    kinds = [kind for kind in HETEROGENEITY if kind != "none"]
+    leader = min(kinds, key=lambda kind: comparison.row(orders[0], kind)[screen])
+    common = comparison.best(orders, leader, screen)["n"]
     tried = []
-    for kind, row in zip(HETEROGENEITY, (plain, spread, plain, spread), strict=True):
-        row = dict(comparison.best([row["n"]], kind, criterion))
+    for kind in HETEROGENEITY:
+        row = dict(comparison.best([plain["n"] if kind == "none" else common], kind, criterion))
         if criterion == "evidence" and kind == "none":
             row["log_evidence"] = comparison.event_evidence(row["n"])
         row.pop("weight", None)

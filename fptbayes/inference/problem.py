@@ -146,7 +146,7 @@ class Problem:
         check_choice("heterogeneity", heterogeneity, HETEROGENEITY)
         return replace(self._space, n=check_count("n", n, 1, MAX_N), heterogeneity=heterogeneity)
 
-    def optima(self, n: int, heterogeneity: str = "none", starts: int = 6) -> Optima:
+    def optima(self, n: int, heterogeneity: str = "none", starts: int | None = None) -> Optima:
         """The posterior modes. Simpler models that have been fitted already supply starts."""
         space = self.space(n, heterogeneity)
         if (n, heterogeneity) not in self._optima:
@@ -155,10 +155,11 @@ class Problem:
                 space.padded(found.natural[:2], found.target.space)
                 for found in (self._optima[key] for key in simpler if key in self._optima)
             ]
+            costly = bool(hints) and self.data.loading_rate.any()  # a ramp may need time stepping
             self._optima[n, heterogeneity] = find_optima(
                 Target(space, self.likelihood(heterogeneity)),
                 self.rng("optima", n, heterogeneity),
-                starts,
+                starts or (2 if costly else 6),
                 np.concatenate(hints[:2]) if hints else None,
             )
         return self._optima[n, heterogeneity]
