@@ -99,3 +99,12 @@ def test_barriers_wells_and_lifetimes_of_known_landscapes():
 def test_only_censored_events_are_refused():
     with pytest.raises(fb.InputError, match="Every event is censored"):
         analyse(fb.Dataset([1, 2], censored=True))
+
+
+def test_the_unfolding_file(field_data):
+    found = summary(fb.read(field_data / "unfolding_log_times.csv", log_times=True), n_max=2)
+    bell = found["baselines"]["bell"]
+    assert_allclose([bell["rate"], bell["distance"]], [9.997e-4, 1.8753], rtol=1e-4)
+    (plain,) = (row for row in found["heterogeneity"]["tried"] if row["heterogeneity"] == "none")
+    assert found["log_likelihood"] > plain["log_likelihood"] > bell["log_likelihood"] + 600
+    assert "poor_fit" in codes(found) and "not_converged" not in codes(found)

@@ -25,7 +25,7 @@ def codes(design):
 
 
 def covariance(conditions, events):
-    return np.linalg.inv(fb.fisher_information(WELL, conditions, events) + np.eye(3) / 16)
+    return np.linalg.inv(fb.fisher_information(WELL, conditions, events) + np.eye(3) / fb.Prior().scale ** 2)
 
 
 def run(*arguments):
@@ -130,7 +130,7 @@ def test_laboratory_ranges_are_kept():
         assert 10 <= row["loading_rate"] <= 1e4 and 285 - 1e-9 <= row["temperature"] <= 310 + 1e-9
     matrix = fb.fisher_information(DEEP, design.conditions, design.events, scales=SCALES)
     free = np.ix_(*[[0, 1, 2, 4]] * 2)
-    c = np.linalg.inv(matrix[free] + np.diag(1 / np.array([15, 15, 15, np.log(30)]) ** 2))
+    c = np.linalg.inv(matrix[free] + np.diag(1 / np.array([12, 12, 12, np.log(30)]) ** 2))
     variance = np.einsum("xi,ij,xj->x", basis := potential_basis(3, X), c[:3, :3], basis)
     assert design.error == pytest.approx(variance.mean() ** 0.5, rel=0.01)
 

@@ -64,7 +64,7 @@ def panels(
     height: float,
     *,
     width: float = WIDTH,
-    gaps: tuple[float, float] = (0.75, 0.85),
+    gaps: tuple[float, float] = (0.9, 0.85),
     legend_lines: int = 1,
     summary: wording.Summary | None = None,
 ) -> tuple[Figure, list[Axes]]:

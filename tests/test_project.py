@@ -1,0 +1,54 @@
+"""The layers, the public names and the examples."""
+
+import ast
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import fptbayes as fb
+
+ROOT = Path(__file__).parents[1]
+LAYERS = ["model", "forward", "data", "inference", "studies", "report", "cli"]
+
+
+def imports(folder):
+    for path in folder.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                yield from (f"{node.module}.{alias.name}" for alias in node.names)
+            elif isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+
+
+def test_the_simulator_is_independent_of_the_solver():
+    found = list(imports(ROOT / "simulate"))
+    assert found and not [name for name in found if name.startswith("fptbayes")]
+
+
+@pytest.mark.parametrize("layer", LAYERS[:-1])
+def test_no_layer_imports_a_later_one(layer):
+    banned = [f"fptbayes.{later}." for later in LAYERS[LAYERS.index(layer) + 1 :]]
+    banned += ["typer", "rich"] + ["matplotlib"] * (layer != "report")
+    found = list(imports(ROOT / "fptbayes" / layer))
+    assert found and not [name for name in found if name.startswith(tuple(banned))]
+
+
+def test_every_public_name_is_documented():
+    assert all(getattr(fb, name).__doc__ for name in fb.__all__)
+
+
+def test_importing_the_command_line_loads_nothing_heavy():
+    code = "import sys, fptbayes.cli.main; print({'numpy', 'numba', 'arviz'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize(
+    ("script", "words"), [("uncertainty", "prior_dominated"), ("model_order", "averaged over n")]
+)
+def test_examples(script, words, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [script, "--quick"])
+    runpy.run_path(str(ROOT / "examples" / f"{script}.py"), run_name="__main__")
+    assert words in capsys.readouterr().out
