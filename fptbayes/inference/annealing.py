@@ -13,6 +13,7 @@ from fptbayes.arrays import Floats, Ints, log_sum_exp
 from fptbayes.inference.likelihood import Target
 from fptbayes.inference.mixture import Mixture
 from fptbayes.inference.optima import Optima, candidates
+from fptbayes.inference.proposal import Proposal
 
 _GOOD = 0.6  # effective share of the draws from a proposal that needs no adapting
 _FAIR = 0.1  # and of one that can be adapted without annealing
@@ -20,7 +21,6 @@ _PARTICLES = 60  # for each unknown
 _MOVED = 0.55  # accepted moves for each particle at each temperature
 _MAX_SWEEPS = 4
 _MAX_STAGES = 40
-_MAX_COMPONENTS = 12
 
 
 def effective_size(log_weights: Floats) -> float:
@@ -31,19 +31,14 @@ def effective_size(log_weights: Floats) -> float:
     return float(weights.sum() ** 2 / (weights @ weights))
 
 
-def components_for(effective: float, size: int) -> int:
-    """How many components so many effective points can support."""
-    return int(np.clip(effective / (7 * size + 8), 1, _MAX_COMPONENTS))
-
-
 def _fitted(
     z: Floats, log_weights: Floats, rng: np.random.Generator, signs: Floats | None
-) -> Mixture:
+) -> Proposal:
     """The largest weights are levelled, so that a lucky draw cannot collapse the fit."""
     finite = np.sort(log_weights[np.isfinite(log_weights)])
     log_weights = np.minimum(log_weights, finite[-min(z.shape[1], len(finite))])
-    count = components_for(effective_size(log_weights), z.shape[1])
-    return Mixture.fit(z, np.exp(log_weights - log_weights.max()), count, rng, signs)
+    weights = np.exp(log_weights - log_weights.max())
+    return Proposal.fit(z, weights, effective_size(log_weights), rng, signs)
 
 
 def _resampled(log_weights: Floats, count: int, rng: np.random.Generator) -> Ints:
@@ -83,7 +78,8 @@ def explore(
     target, size = optima.target, optima.target.space.size
     near = laplace_mixture(optima)
     signs = mirror_symmetry(target, near, rng)
-    proposal = near = near.mirrored(signs)
+    near = near.mirrored(signs)
+    proposal = Proposal(near)
     z = near.draw(rng, max(4 * walkers, 64 * size))
     log_density = target.log_density(z)
     log_weights = log_density - near.log_density(z)
@@ -93,7 +89,7 @@ def explore(
         log_weights = np.zeros(len(z))
         proposal = _fitted(z, log_weights, rng, signs).blend(near, 0.03)
     elif share < _GOOD:
-        proposals = [near]
+        proposals = [proposal]
         for _ in range(3):  # every draw is kept, and weighted as one from the average proposal
             proposals.append(_fitted(z, log_weights, rng, signs))
             fresh = proposals[-1].draw(rng, len(z) // (len(proposals) - 1))

@@ -11,6 +11,12 @@ DOF = 5.0  # tails heavy enough to cover a posterior that the fit has underestim
 
 _LEAST_WEIGHT = 0.2  # of an equal share, so that a minor mode is still visited
 _EM_STEPS = 10
+_MAX_COMPONENTS = 12
+
+
+def components_for(effective: float, size: int) -> int:
+    """How many components so many effective points can support."""
+    return int(np.clip(effective / (7 * size + 8), 1, _MAX_COMPONENTS))
 
 
 class Mixture:
@@ -28,10 +34,6 @@ class Mixture:
         self._log_heights = np.log(self.weights) - np.log(roots).sum(axis=1)
         self._constant = math.lgamma((DOF + size) / 2) - math.lgamma(DOF / 2)
         self._constant -= size / 2 * math.log(DOF * math.pi)
-
-    def arrays(self) -> dict[str, Floats]:
-        """The arguments that rebuild it."""
-        return {"weights": self.weights, "means": self.means, "shapes": self.shapes}
 
     def distances(self, z: Floats) -> Floats:
         """The squared Mahalanobis distance to each component, as (points, k)."""

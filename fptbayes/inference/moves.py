@@ -7,7 +7,7 @@ import numpy as np
 from emcee.moves import Move
 
 from fptbayes.arrays import Flags, Floats, Ints
-from fptbayes.inference.mixture import Mixture
+from fptbayes.inference.proposal import Proposal
 
 ENSEMBLES = 4
 
@@ -35,7 +35,7 @@ class _BatchMove(Move):
 class MixtureMove(_BatchMove):
     """Fresh draws from a mixture, which jump between modes, and short steps within it."""
 
-    def __init__(self, log_density: Callable[[Floats], Floats], mixture: Mixture) -> None:
+    def __init__(self, log_density: Callable[[Floats], Floats], mixture: Proposal) -> None:
         super().__init__(log_density)
         self._mixture = mixture
         #: ln(posterior / mixture) at every fresh draw, and whether it was accepted.

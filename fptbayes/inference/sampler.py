@@ -9,14 +9,14 @@ import numpy as np
 
 from fptbayes.arrays import Floats
 from fptbayes.errors import check_count
-from fptbayes.inference.annealing import components_for, explore
+from fptbayes.inference.annealing import explore
 from fptbayes.inference.convergence import diagnose
 from fptbayes.inference.evidence import bridge
 from fptbayes.inference.likelihood import Target
-from fptbayes.inference.mixture import Mixture
 from fptbayes.inference.moves import ENSEMBLES, DifferenceMove, MirrorMove, MixtureMove
 from fptbayes.inference.optima import Optima
 from fptbayes.inference.posterior import RHAT_LIMIT, Posterior
+from fptbayes.inference.proposal import Proposal
 from fptbayes.inference.space import Space
 from fptbayes.inference.twins import ambiguous_axis, fold
 
@@ -72,7 +72,7 @@ class Sampler:
         self._stage, self._walkers = f"Sampling {name}", len(start["z"])
         self._first = start["z"]
         self._signs = target.space.mirror if start["symmetric"] else None
-        self._proposal = Mixture(start["weights"], start["means"], start["shapes"])
+        self._proposal = Proposal.from_arrays(start)
         self._rounds: list[Record] = []
         self._posterior: Posterior | None = None
 
@@ -90,8 +90,7 @@ class Sampler:
 
     def under(self, space: Space, label: str) -> "Sampler":
         """Chains for the same unknowns under another prior, which start where these have got to."""
-        mixture = self._proposal
-        mixture = mixture.blend(Mixture(mixture.weights, mixture.means, 3 * mixture.shapes), 0.4)
+        mixture = self._proposal.widened(3, 0.4)
         start = {"z": self._rounds[-1]["z"][-1], "symmetric": np.array(self._signs is not None)}
         target, name = replace(self._target, space=space), f"{self._name} under {label}"
         return Sampler(target, start | mixture.arrays(), name, self._seed + 1, self._effort)
@@ -139,11 +138,9 @@ class Sampler:
         short = self._kept("log_density").ravel()[rows] - self._proposal.log_density(z)
         short = np.clip(short, *np.quantile(short, [0.5, 0.99]))
         weights = np.exp(0.4 * (short - short.max()))
-        count = components_for(min(len(z), 5 * np.median(self._posterior.ess)), size)
-        self._proposal = Mixture.fit(z, weights, count, rng, self._signs)
+        effective = min(len(z), 5 * np.median(self._posterior.ess))
         # One broad component keeps open the door to places that the chains have not been.
-        broad = Mixture(np.ones(1), z.mean(axis=0)[None], 1.5 * np.atleast_2d(np.cov(z.T))[None])
-        self._proposal = self._proposal.blend(broad, 0.03)
+        self._proposal = Proposal.fit(z, weights, effective, rng, self._signs).guarded(0.05)
 
     def _round(self, steps: int) -> Record:
         target, last = self._target, self._rounds[-1] if self._rounds else None

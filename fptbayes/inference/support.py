@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from fptbayes.arrays import Floats, log_sum_exp
-from fptbayes.inference.annealing import components_for, effective_size
+from fptbayes.inference.annealing import effective_size
 from fptbayes.inference.comparison import Comparison
 from fptbayes.inference.draws import GRID, Band, Draws
 from fptbayes.inference.likelihood import Likelihood
-from fptbayes.inference.mixture import Mixture
+from fptbayes.inference.mixture import Mixture, components_for
 from fptbayes.inference.posterior import Posterior
 from fptbayes.inference.space import Space
 from fptbayes.model.condition import Condition
