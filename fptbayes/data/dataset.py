@@ -26,7 +26,8 @@ class Dataset:
 
     ``censored`` marks events still unruptured at their time. Events that end before ``dead_time``
     were never recorded. ``time_limit`` is when watching stops, where that is known: ruptures
-    recorded at or after it count as censored there. With a ``frame``, a rupture recorded at t
+    recorded at or after it count as censored there, or where its frame begins if no event is
+    marked as censored. With a ``frame``, a rupture recorded at t
     happened within half a frame of t. ``temperature`` is an alternative to ``theta``; the
     attribute of that name is the reference temperature, at which theta is 1.
     """
@@ -107,8 +108,14 @@ class Dataset:
         later = self.time_limit > self.dead_time
         _require("time_limit", self.time_limit, later, "it must be longer than the dead time")
         over = self.times >= self.time_limit
-        if self.frame and np.ndim(censored):  # a rupture just in time may be rounded past the limit
+        if self.frame and flags.any():  # a rupture just in time may be rounded past the limit
             over &= (flags == 1) | (self.times - self.frame / 2 >= self.time_limit)
+        elif self.frame and over.any():  # unflagged, they are only known to have reached that frame
+            edge = (np.ceil(self.time_limit / self.frame - 1e-9) - 0.5) * self.frame
+            edge = np.where(
+                edge > self.earliest, np.minimum(edge, self.time_limit), self.time_limit
+            )
+            self.time_limit = self._column("time_limit", edge, finite=False)
         self.censored: Flags = (flags == 1) | over
         self.censored.flags.writeable = False
         if changed := int((over & ((flags == 0) | (self.times > self.time_limit))).sum()):

@@ -37,6 +37,7 @@ class Analysis:
     posterior: Posterior
     draws: Draws
     weights: dict[int, float]
+    averaged: dict[int, Posterior]
     folded: bool
     unsettled: list[int]
     check: Goodness
@@ -84,9 +85,11 @@ def analyse(
         kind, plain_check, tried = _choose_heterogeneity(
             comparison, orders, criterion, heterogeneity
         )
+        posteriors, unsettled = comparison.settle(orders, kind)
         chosen = comparison.best(orders, kind, criterion)["n"]
         posterior = comparison.posterior(chosen, kind)
-        posteriors, unsettled = comparison.settle(orders, kind)
+        if chosen in posteriors:
+            posteriors[chosen] = posterior
         table = comparison.table(orders, kind, CRITERIA if thorough else ["evidence"])
         draws, axis = comparison.average(posteriors)
         total = sum(row["weight"] for row in table if row["n"] in posteriors)
@@ -98,6 +101,7 @@ def analyse(
             posterior=aligned(posterior, axis),
             draws=draws,
             weights={row["n"]: row["weight"] / total for row in table if row["n"] in posteriors},
+            averaged={order: aligned(found, axis) for order, found in posteriors.items()},
             folded=axis is not None or posterior.twin_axis is not None,
             unsettled=unsettled,
             check=problem.check(chosen, kind),
@@ -106,9 +110,7 @@ def analyse(
         )
         if thorough:
             comparison.effort.report("Weighing the prior")
-            analysis.support = _support(
-                analysis, {k: aligned(p, axis) for k, p in posteriors.items()}
-            )
+            analysis.support = _support(analysis)
             events = problem.events
             few = len(data) <= _BASELINE_EVENTS
             analysis.baselines = fit_baselines(*((data,) if few else (events.data, events.weights)))
@@ -145,9 +147,10 @@ def _choose_heterogeneity(
     return min(tried, key=lambda row: badness(row, criterion))["heterogeneity"], check, tried
 
 
-def _support(analysis: Analysis, posteriors: dict[int, Posterior]) -> dict[str, Any]:
+def _support(analysis: Analysis) -> dict[str, Any]:
     """Measured at the median order of the average, or at the chosen one if that is higher."""
     comparison, problem = analysis.comparison, analysis.comparison.problem
+    posteriors = analysis.averaged
     orders, share = list(analysis.weights), np.cumsum(list(analysis.weights.values()))
     spaces = [posteriors[orders[k]].space for k in np.searchsorted(share, np.arange(0.5, 20) / 20)]
     typical = max(posteriors[spaces[10].n], analysis.posterior, key=lambda posterior: posterior.n)

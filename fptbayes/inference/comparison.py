@@ -9,7 +9,7 @@ import numpy as np
 from fptbayes.arrays import Floats
 from fptbayes.inference.criteria import POINT_CRITERIA, badness, point_criteria, predictive_criteria
 from fptbayes.inference.draws import Draws
-from fptbayes.inference.posterior import LEAST_ESS, Posterior
+from fptbayes.inference.posterior import LEAST_ESS, RHAT_LIMIT, Posterior
 from fptbayes.inference.prior import Prior
 from fptbayes.inference.problem import Problem
 from fptbayes.inference.sampler import Effort, Sampler
@@ -21,7 +21,8 @@ AVERAGED_DRAWS = 4000
 
 _ROUGH_ESS, _ROUGH_RHAT, _ROUGH_STEPS = 150, 1.05, 300  # enough for a line of the table
 _HOPELESS = 30.0  # below the best log-likelihood; one round of sampling confirms it
-_NEGLIGIBLE = 0.01  # weight of an order in the average
+_NEGLIGIBLE, _MAJOR = 0.01, 0.25  # weights of an order in the average
+_MINOR_GOAL = 150, 1.03  # effective draws and R-hat, for the weights between
 
 
 class Comparison:
@@ -36,16 +37,14 @@ class Comparison:
         """The line of the table for one model, with the criteria that need no posterior."""
         if (n, heterogeneity) not in self._rows:
             self.effort.report(f"Fitting {model_name(n, heterogeneity)}")
-            problem = self.problem
-            fitted = problem.event_fit(n, heterogeneity)
-            value, size = float(problem.events(fitted.best)[0]), fitted.target.space.size
-            self._rows[n, heterogeneity] = {
-                "n": n,
-                "parameters": size,
-                "log_likelihood": value,
-                **point_criteria(value, size, problem.ruptures),
-            }
+            self._rows[n, heterogeneity] = self._point_row(n, heterogeneity)
         return self._rows[n, heterogeneity]
+
+    def _point_row(self, n: int, heterogeneity: str) -> Row:
+        fitted = self.problem.event_fit(n, heterogeneity)
+        value, size = float(self.problem.events(fitted.best)[0]), fitted.target.space.size
+        criteria = point_criteria(value, size, self.problem.ruptures)
+        return {"n": n, "parameters": size, "log_likelihood": value, **criteria}
 
     def sampler(self, n: int, heterogeneity: str) -> Sampler:
         """The chains of one model."""
@@ -57,7 +56,15 @@ class Comparison:
 
     def posterior(self, n: int, heterogeneity: str) -> Posterior:
         """The posterior of one model, converged if the budget allows."""
-        return self.sampler(n, heterogeneity).run(max(self.effort.ess, LEAST_ESS))
+        return self._run(n, heterogeneity, max(self.effort.ess, LEAST_ESS))
+
+    def _run(self, n: int, heterogeneity: str, *goal: Any) -> Posterior:
+        """Sample. If that finds a better mode than Newton did, the fit and its check follow it."""
+        found = self.sampler(n, heterogeneity).run(*goal)
+        best = found.walks.reshape(-1, found.space.size)[[found.log_density.argmax()]]
+        if self.problem.adopt(n, heterogeneity, found.space.working(best)[0]):
+            self.row(n, heterogeneity).update(self._point_row(n, heterogeneity))
+        return found
 
     def rough_posterior(self, n: int, heterogeneity: str) -> Posterior:
         """A posterior good enough to compare the model with others."""
@@ -65,8 +72,8 @@ class Comparison:
             row["log_likelihood"] for (_, h), row in self._rows.items() if h == heterogeneity
         )
         if self.row(n, heterogeneity)["log_likelihood"] < best - _HOPELESS:
-            return self.sampler(n, heterogeneity).run(1, np.inf)
-        return self.sampler(n, heterogeneity).run(_ROUGH_ESS, _ROUGH_RHAT, _ROUGH_STEPS)
+            return self._run(n, heterogeneity, 1, np.inf)
+        return self._run(n, heterogeneity, _ROUGH_ESS, _ROUGH_RHAT, _ROUGH_STEPS)
 
     def event_evidence(self, n: int) -> float:
         """The plain model's evidence under the per-event likelihood, to set beside the others'."""
@@ -112,10 +119,10 @@ class Comparison:
             if not fresh:
                 return posteriors, unsettled
             for row in fresh:
-                ess = max(_ROUGH_ESS, self.effort.ess * row["weight"])
-                rhat = 1 + 0.01 / max(row["weight"], 0.25)
-                found = posteriors[row["n"]] = self.sampler(row["n"], heterogeneity).run(ess, rhat)
-                if found.rhat.max() > rhat or found.ess.min() < min(ess, LEAST_ESS):
+                least, rhat = (LEAST_ESS, RHAT_LIMIT) if row["weight"] > _MAJOR else _MINOR_GOAL
+                ess = max(least, self.effort.ess * row["weight"])
+                found = posteriors[row["n"]] = self._run(row["n"], heterogeneity, ess, rhat)
+                if found.rhat.max() > rhat or found.ess.min() < least:
                     unsettled.append(row["n"])
 
     def average(self, posteriors: dict[int, Posterior]) -> tuple[Draws, Floats | None]:

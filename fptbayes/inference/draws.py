@@ -123,7 +123,8 @@ class Draws:
         """The mean rupture time at constant forces (pN, or reduced), as (draws, *force.shape).
 
         ``condition`` supplies the start (by default the wall), the stiffness and theta. Under a
-        spread this is the lifetime of the median molecule. It is inf beyond about 600 kT.
+        spread this is the lifetime of the median molecule. It is inf behind about 600 kT, and
+        NaN under a force too large to solve for, above about 1200 kT/L.
         """
         force = as_floats("force", force)
         if not np.isfinite(force).all():
@@ -131,7 +132,11 @@ class Draws:
         loads = Loads.of([condition or Condition()] * force.size)._replace(force=force.ravel())
         medium, unit = Expansions().medium(self.parameters, loads)
         with np.errstate(over="ignore"):
-            times = np.nan_to_num(mean_kernel(medium) / unit, nan=np.inf, posinf=np.inf)
+            times = mean_kernel(medium) / unit
+        # The series at x = 1 and at the wall: only a climb that is too steep means a long life.
+        signs = mirror_signs(medium.potential.shape[2])
+        climbs = medium.potential[:, -1].sum(axis=1) > medium.potential[:, 0] @ signs
+        times[np.isnan(times) & climbs] = np.inf
         return times.reshape(len(self), *force.shape)
 
 

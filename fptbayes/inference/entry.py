@@ -5,7 +5,7 @@ from typing import Any
 
 from fptbayes.data.dataset import Dataset
 from fptbayes.errors import InputError, check_choice, check_count
-from fptbayes.inference import notices
+from fptbayes.inference import notices, support
 from fptbayes.inference.comparison import Comparison, Row
 from fptbayes.inference.criteria import CRITERIA, badness
 from fptbayes.inference.misfit import explain_misfit
@@ -47,7 +47,8 @@ def sample(
 
     ``heterogeneity`` is "none", "spread", "outliers" or "both". The further options are ``prior``,
     ``length``, ``diffusivity``, ``likelihood``, ``background``, ``diffusivity_profile``, ``ess``
-    and ``max_steps``. Look at the result's ``warnings`` before its numbers.
+    and ``max_steps``. Look at the result's ``warnings`` before its numbers. Only ``fit``
+    also tries a wider prior, so it raises ``prior_dominated`` in more cases.
     """
     with using_threads(threads):
         comparison = prepare(data, seed, options)
@@ -57,7 +58,11 @@ def sample(
         check = problem.check(posterior.n, heterogeneity)
         if not check.ok:
             found += notices.notice("poor_fit", explain_misfit(data, check, heterogeneity))
-        return replace(posterior, warnings=found + notices.twins(posterior.twin_axis is not None))
+        directions = support.constrained_directions(posterior, problem.likelihood(heterogeneity))
+        found += notices.prior({"directions": directions, "sensitivity": {}})
+        found += notices.modes(support.separate_modes(posterior, problem.rng("modes")), posterior.n)
+        found += notices.twins(posterior.twin_axis is not None)
+        return replace(posterior, warnings=found + notices.few_events(problem.ruptures))
 
 
 @dataclass(frozen=True, repr=False)

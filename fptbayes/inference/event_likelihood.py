@@ -15,6 +15,7 @@ from fptbayes.inference.space import Space, stencil
 from fptbayes.model.parameters import Parameters
 
 _NARROW_FRAME = 0.005  # of the time; the density at its middle is then its mean to 1e-5
+_LEAST_SEEN, _LEAST_SEEN_WITH_SPREAD = -200.0, -14.0  # ln of the chance to outlive the dead time
 _STEP = 2e-4  # of central differences, which are then good to about 1e-7
 
 
@@ -85,8 +86,9 @@ class EventLikelihood:
             terms[:, self._censored] = log_s[:, self._censored]
         if self._late.size:
             seen = log_s[:, self._ends.stop :]
-            # Rounding would swamp the ratio of two such small numbers.
-            terms[:, self._late] -= np.where(seen > -1e6, seen, np.nan)
+            # A model that hides nearly every event gets a ratio of two floors or of two errors.
+            least_seen = _LEAST_SEEN if parameters.spread is None else _LEAST_SEEN_WITH_SPREAD
+            terms[:, self._late] -= np.where(seen > least_seen, seen, np.nan)
         if parameters.outliers is not None:
             share = parameters.outliers[:, None]
             terms = np.logaddexp(terms + np.log1p(-share), self._log_stray + np.log(share))

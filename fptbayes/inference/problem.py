@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fptbayes.arrays import Floats
 from fptbayes.data.compression import compress
 from fptbayes.data.dataset import Dataset
 from fptbayes.data.transforms import LEAST_EVENTS, empirical_transforms, transform_obstacle
@@ -108,10 +109,13 @@ class Problem:
         """With the covariance of a generous pilot fit, unless even that misses the data."""
         rough = TransformLikelihood(empirical_transforms(self.data))
         rng = np.random.default_rng(0)  # the likelihood must not depend on the seed
-        pilot = find_optima(Target(self.space(_PILOT_ORDER), rough), rng, starts=4).best
-        if (rough.residuals(pilot) ** 2).sum() > 3 * rough.rank + 30:
+        space = self.space(_PILOT_ORDER)
+        pilot = find_optima(Target(space, rough), rng, starts=4)
+        if (rough.residuals(pilot.best) ** 2).sum() > 3 * rough.rank + 30:
             return rough
-        return rough.with_covariance_of(pilot)
+        # Under the sample covariance a fit leans to short tails, whose covariance is too small.
+        unbiased = refine(Target(space, self.events), pilot.runs[0].point[None])
+        return rough.with_covariance_of((unbiased if unbiased.runs else pilot).best)
 
     def likelihood(self, heterogeneity: str = "none") -> Likelihood:
         """The likelihood to sample. A spread or outliers need the events."""
@@ -163,6 +167,17 @@ class Problem:
                 np.concatenate(hints[:2]) if hints else None,
             )
         return self._optima[n, heterogeneity]
+
+    def adopt(self, n: int, heterogeneity: str, z: Floats) -> bool:
+        """Take a point into the optima if it beats them, and forget what they had led to."""
+        known = self.optima(n, heterogeneity)
+        if not known.target.cost(z[None])[0] < known.runs[0].cost - 0.5:
+            return False
+        points = np.array([z, *(run.point for run in known.runs)])
+        self._optima[n, heterogeneity] = refine(known.target, points)
+        self._event_modes.pop(n, None)
+        self._checks.pop((n, heterogeneity), None)
+        return True
 
     def event_modes(self, n: int, heterogeneity: str = "none") -> Optima:
         """The posterior modes under the per-event likelihood."""

@@ -57,7 +57,15 @@ def summarise(analysis: Analysis) -> dict[str, Any]:
                 "x": GRID,
                 **draws.band().summary(),
                 "level": 0.9,
-                "orders": [{"n": n, "weight": weight} for n, weight in analysis.weights.items()],
+                "orders": [
+                    {
+                        "n": n,
+                        "weight": analysis.weights[n],
+                        "rhat_max": found.rhat.max(),
+                        "ess_min": found.ess.min(),
+                    }
+                    for n, found in sorted(analysis.averaged.items())
+                ],
                 "twin": draws.mirror().band().summary() if analysis.folded else None,
             },
             "parameters": others,

@@ -48,3 +48,9 @@ def test_temperatures_become_ratios_to_their_median():
     data = fb.Dataset([1, 2, 3], temperature=[290, 300, 320])
     assert data.temperature == 300
     np.testing.assert_allclose(data.theta, [300 / 290, 1, 300 / 320])
+
+
+def test_unflagged_events_in_the_last_frame_are_censored_where_it_begins():
+    data = fb.Dataset([0.5, 0.75, 1.0, 1.25], time_limit=1, frame=0.25)
+    assert data.times.tolist() == [0.5, 0.75, 0.875, 0.875]
+    assert data.censored.tolist() == [False, False, True, True]

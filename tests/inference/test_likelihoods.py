@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -83,3 +85,19 @@ def test_the_choice_of_likelihood_and_its_reason(single_well, small):
     assert Problem(censored).likelihood_reason == "some events are censored"
     with pytest.raises(fb.InputError, match="censored"):
         Problem(censored, likelihood="transforms")
+
+
+def test_a_model_that_hides_every_event_is_not_a_fit():
+    # Its density and its survival both underflow, and their ratio must not pass for a likelihood.
+    data = fb.Dataset([50.5, 51.0, 52.0], dead_time=50.0, reduced=True)
+    assert np.isnan(EventLikelihood(data)(Parameters.of(fb.Landscape([200.0]), spread=0.3))).all()
+
+
+def test_a_better_point_replaces_the_optimum_and_its_check(small):
+    problem = Problem(small, 0)
+    good = problem.optima(2)
+    lost = replace(good.runs[0], points=good.runs[0].points + 5, costs=good.runs[0].costs + 500)
+    problem._optima[2, "none"] = replace(good, runs=[lost])
+    assert not problem.check(2).ok
+    assert problem.adopt(2, "none", good.runs[0].point) and problem.check(2).ok
+    assert not problem.adopt(2, "none", good.runs[0].point)

@@ -13,6 +13,7 @@ from fptbayes.inference.problem import Problem
 from fptbayes.inference.sampler import Effort, Sampler
 from fptbayes.inference.space import Space, stencil
 from fptbayes.inference.support import separate_modes
+from fptbayes.inference.twins import ambiguous_axis, fold
 
 
 def codes(result):
@@ -88,6 +89,26 @@ def test_one_twin_is_summarised_and_both_are_sampled():
     assert abs(abs(posterior.mean[1]) - 9) < 4 * bound
     assert_allclose(posterior.sd[1], bound, rtol=0.15)
     assert abs(np.mean(posterior.walks[..., 1] > 0) - 0.5) < 4 * 0.5 / 400**0.5
+
+
+@pytest.mark.parametrize(
+    ("centres", "heavy", "sign"), [((-3, 5), 0.6, None), ((-4, 4), 0.15, -1), ((1.5, 1.5), 0.5, 0)]
+)
+def test_two_lobes_are_twins_and_one_across_zero_is_not(centres, heavy, sign):
+    rng = np.random.default_rng(0)
+    a = rng.normal(0, [1, 1.8], (3000, 2))
+    a[:, 1] += rng.choice(centres, 3000, p=[1 - heavy, heavy])
+    axis = ambiguous_axis(a, np.log([0.3]))
+    assert (axis is None) == (sign == 0)
+    if sign:
+        assert np.sign(fold(a, axis)[:, 1].mean()) == sign
+
+
+def test_a_thin_curved_ridge_converges_quickly():
+    data = fb.simulate(
+        fb.Landscape([1, 1.15, 0.45]), fb.Condition(start=0.3), 300_000, 1, method="exact"
+    )
+    assert fb.sample(data, n=3, seed=1, max_steps=300).converged
 
 
 def test_a_spent_budget_says_so(small):

@@ -25,7 +25,9 @@ def codes(design):
 
 
 def covariance(conditions, events):
-    return np.linalg.inv(fb.fisher_information(WELL, conditions, events) + np.eye(3) / fb.Prior().scale ** 2)
+    return np.linalg.inv(
+        fb.fisher_information(WELL, conditions, events) + np.eye(3) / fb.Prior().scale ** 2
+    )
 
 
 def run(*arguments):
