@@ -56,7 +56,8 @@ def _heeding_ctrl_c() -> Iterator[Callable[[], None]]:
     The first one can be lost in a finaliser or a callback of the compiler, or be turned into
     another error by a compiled kernel or an import.
     """
-    presses, unraisable = [], sys.unraisablehook
+    presses: list[int] = []
+    unraisable = sys.unraisablehook
 
     def check() -> None:
         if presses:

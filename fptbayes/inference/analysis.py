@@ -16,9 +16,11 @@ from fptbayes.inference.entry import orders_up_to, prepare
 from fptbayes.inference.goodness import Goodness
 from fptbayes.inference.parallel import using_threads
 from fptbayes.inference.posterior import Posterior
+from fptbayes.inference.problem import Problem
 from fptbayes.inference.space import HETEROGENEITY
 from fptbayes.model.condition import Condition
 
+_MOST_OUTLIERS = 0.25
 _BASELINE_EVENTS = 20_000  # beyond this, the baselines see the weighted events too
 
 
@@ -132,7 +134,8 @@ def _choose_heterogeneity(
     if check.ok or problem.assumptions.likelihood == "transforms":
         return "none", None, []
     # The kind that leads at the lowest order picks the order at which all three are compared.
-    kinds = [kind for kind in HETEROGENEITY if kind != "none"]
+    comparison.effort.report("Trying a spread and outliers")
+    kinds = [k for k in HETEROGENEITY if k != "none" and _few_outliers(problem, orders[0], k)]
     leader = min(kinds, key=lambda kind: comparison.row(orders[0], kind)[screen])
     common = comparison.best(orders, leader, screen)["n"]
     tried = []
@@ -144,7 +147,14 @@ def _choose_heterogeneity(
         tried.append(
             {"heterogeneity": kind, **row, "p_value": problem.check(row["n"], kind).p_value}
         )
-    return min(tried, key=lambda row: badness(row, criterion))["heterogeneity"], check, tried
+    fit = [row for row in tried if _few_outliers(problem, row["n"], row["heterogeneity"])]
+    return min(fit, key=lambda row: badness(row, criterion))["heterogeneity"], check, tried
+
+
+def _few_outliers(problem: Problem, n: int, heterogeneity: str) -> bool:
+    """A model that writes off much of the data can pass any check without describing them."""
+    share = problem.optima(n, heterogeneity).best.outliers
+    return share is None or share[0] <= _MOST_OUTLIERS
 
 
 def _support(analysis: Analysis) -> dict[str, Any]:

@@ -137,7 +137,7 @@ def in_nanometres(draws: Draws) -> Curve:
     phi = np.minimum(draws.potential(), 1e300)
     phi -= _read_off(phi, barrier.well[:, None])
     ends = np.quantile([-barrier.well * length, (1 - barrier.well) * length], 0.5, axis=1)
-    distance = np.linspace(*ends, 121)
+    distance = np.linspace(ends[0], ends[1], 121)
     x = barrier.well[:, None] + distance / length[:, None]
     inside = (x > -1e-9) & (x < 1 + 1e-9)
     values = _read_off(phi, x)

@@ -5,7 +5,7 @@ and frames are treated exactly as they are in a fit.
 """
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
@@ -52,12 +52,12 @@ class Information(NamedTuple):
 class Quadrature(NamedTuple):
     """Nodes as events. The chance of each is its likelihood times its entry in ``widths``.
 
-    ``index`` is the number of its condition, and ``seen`` the share of its pulls that is recorded.
+    ``condition`` is the number of its condition, and ``seen`` the share of its pulls that is recorded.
     """
 
     likelihood: EventLikelihood
     widths: Floats
-    index: Ints
+    condition: Ints
     seen: Floats
 
 
@@ -166,7 +166,9 @@ def quadratures(
 def _as_events(
     times: Floats, censored: Floats, index: Ints, loads: Loads, window: Recorder, model: Parameters
 ) -> Dataset:
-    columns = loads.take(index)._asdict() | {"start": np.maximum(loads.start[index], 0.0)}
+    columns: dict[str, Any] = loads.take(index)._asdict() | {
+        "start": np.maximum(loads.start[index], 0.0)
+    }
     return Dataset(
         times,
         **columns,

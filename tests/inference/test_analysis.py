@@ -108,3 +108,12 @@ def test_the_unfolding_file(field_data):
     (plain,) = (row for row in found["heterogeneity"]["tried"] if row["heterogeneity"] == "none")
     assert found["log_likelihood"] > plain["log_likelihood"] > bell["log_likelihood"] + 600
     assert "poor_fit" in codes(found) and "not_converged" not in codes(found)
+
+
+def test_most_of_the_data_are_never_written_off_as_outliers():
+    data = fb.simulate(
+        fb.Landscape([-1.0]), STARTS, 150, 1, outliers=0.6, outlier_range=(1e-4, 1e3)
+    )
+    found = analyse(data, 1, n=1, ess=400, thorough=False)
+    assert min(found.tried, key=lambda row: row["bic"])["heterogeneity"] == "outliers"
+    assert found.posterior.space.heterogeneity == "spread" and not found.check.ok

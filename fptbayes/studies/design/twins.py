@@ -39,7 +39,7 @@ def confuses_twins(
     found = next(quadratures(model, loads, instrument.window(len(conditions)), COARSE), None)
     if found is None or not belief.twins_open:
         return False
-    likelihood, scale = found.likelihood, 2 * np.sqrt(found.widths * recorded[found.index])
+    likelihood, scale = found.likelihood, 2 * np.sqrt(found.widths * recorded[found.condition])
 
     def roots(point: Floats) -> Floats:
         if not space.valid(point[None])[0]:
