@@ -52,7 +52,7 @@ class Information(NamedTuple):
 class Quadrature(NamedTuple):
     """Nodes as events. The chance of each is its likelihood times its entry in ``widths``.
 
-    ``condition`` is the number of its condition, and ``seen`` the share of its pulls that is recorded.
+    ``condition`` is each one's number, and ``seen`` the share of its pulls that is recorded.
     """
 
     likelihood: EventLikelihood
