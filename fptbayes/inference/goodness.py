@@ -17,7 +17,7 @@ from scipy.special import chdtrc
 
 from fptbayes.arrays import Floats, Ints
 from fptbayes.data.dataset import Dataset
-from fptbayes.data.nonparametric import display_groups
+from fptbayes.data.groups import display_groups
 from fptbayes.inference.event_likelihood import EventLikelihood
 from fptbayes.inference.optima import Optima
 from fptbayes.inference.space import stencil

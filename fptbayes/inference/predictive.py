@@ -9,7 +9,8 @@ import numpy as np
 
 from fptbayes.arrays import Floats, group_rows, varies
 from fptbayes.data.dataset import Dataset
-from fptbayes.data.nonparametric import display_groups, lifetime_against_force, mean_rupture_force
+from fptbayes.data.groups import display_groups
+from fptbayes.data.nonparametric import lifetime_against_force, mean_rupture_force
 from fptbayes.inference.baselines import Baseline
 from fptbayes.inference.draws import GRID, Band, Draws
 from fptbayes.inference.event_likelihood import outlier_range

@@ -4,8 +4,8 @@ from scipy.special import exp1
 from scipy.stats import CensoredData, binom, chi2, ecdf
 
 from fptbayes.data.dataset import Dataset
+from fptbayes.data.groups import display_groups
 from fptbayes.data.nonparametric import (
-    display_groups,
     kaplan_meier,
     lifetime_against_force,
     mean_rupture_force,

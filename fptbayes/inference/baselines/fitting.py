@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fptbayes.arrays import Floats, as_floats
-from fptbayes.data.dataset import Dataset, varies
+from fptbayes.arrays import Floats, as_floats, varies
+from fptbayes.data.dataset import Dataset
 from fptbayes.errors import InputError
 from fptbayes.inference.baselines.law import CUBIC, CUSP, RateLaw
 from fptbayes.inference.baselines.likelihood import Events, merge_alike

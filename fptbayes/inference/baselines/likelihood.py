@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fptbayes.arrays import Floats
-from fptbayes.data.dataset import Dataset, group_rows, varies
+from fptbayes.arrays import Floats, group_rows, varies
+from fptbayes.data.dataset import Dataset
 from fptbayes.inference.baselines.law import RateLaw
 from fptbayes.model.units import thermal_energy
 
