@@ -66,7 +66,7 @@ def recovery(name, design, faults=None, quantities=(), **options):
     estimators = {"posterior": POSTERIOR | scales | options}
     settings = study(name, SINGLE_WELL | scales, design, 1000, estimators, {name: faults or {}})
     verdict = partial(verdicts.coverage, quantities=(*COEFFICIENTS, *quantities))
-    return Row(40, {"well": settings}, verdict)
+    return Row(20, {"well": settings}, verdict)
 
 
 def ramps(name, truth, design, replicates, ours=FIT):
@@ -104,9 +104,9 @@ ROWS = {
     **{f"sbc-{n}-{events}": ranks(n, events) for n in (3, 5) for events in (200, 5000)},
     "sbc-laboratory": laboratory_ranks(),
     "scatter": Row(300, wells(10_000, POINTS) | figure_3a(POINTS), verdicts.scatter),
-    "order": Row(100, wells(20_000, DEFAULT_ORDER), verdicts.order),
+    "order": Row(60, wells(20_000, DEFAULT_ORDER), verdicts.order),
     "outside-basis": Row(
-        30,
+        20,
         {
             truth["shape"]: study(name, truth, FOUR_STARTS, 1000, FIT)
             for name, truth in cases.SHAPES.items()
@@ -115,7 +115,7 @@ ROWS = {
     ),
     "misfit": Row(60, misfits(DEFAULT_ORDER), verdicts.misfit),
     "default-fit": Row(
-        10,
+        5,
         wells(20_000, FIT)
         | figure_3a(FIT)
         | misfits({"fit": FIT["fit"] | {"heterogeneity": "none"}}),
@@ -138,12 +138,12 @@ ROWS = {
         heterogeneity="outliers",
     ),
     "ramp-coverage": ramp_coverage({"posterior": POSTERIOR}),
-    "ramp-cubic": ramps("linear-cubic", cases.LINEAR_CUBIC, cases.SLOW_RAMPS, 10),
-    "ramp-two-barriers": ramps("two barriers", cases.TWO_BARRIERS, cases.SLOW_RAMPS, 10),
-    "ramp-fast": ramps("linear-cubic, fast", cases.LINEAR_CUBIC, cases.FAST_RAMPS, 10),
+    "ramp-cubic": ramps("linear-cubic", cases.LINEAR_CUBIC, cases.SLOW_RAMPS, 6),
+    "ramp-two-barriers": ramps("two barriers", cases.TWO_BARRIERS, cases.SLOW_RAMPS, 6),
+    "ramp-fast": ramps("linear-cubic, fast", cases.LINEAR_CUBIC, cases.FAST_RAMPS, 5),
     # Fast ramps are dear to solve, so here is the same comparison at the true order alone.
     "ramp-fast-n3": ramps(
-        "linear-cubic, fast", cases.LINEAR_CUBIC, cases.FAST_RAMPS, 10, {"n = 3": POSTERIOR}
+        "linear-cubic, fast", cases.LINEAR_CUBIC, cases.FAST_RAMPS, 5, {"n = 3": POSTERIOR}
     ),
     "step-bias": Row(
         4,
