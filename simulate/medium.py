@@ -129,7 +129,8 @@ class Medium:
         rise = potential - np.minimum.accumulate(potential)
         top = int(np.argmax(rise))
         if rise[top] < 1e-12:
-            return np.ones(CELLS + 1)
+            slopes = np.diff(potential)  # no barrier is left: end where the last one vanished
+            top = 1 + int(np.flatnonzero(slopes > slopes.max() - 1e-9 / CELLS)[-1])
         log_mass = np.cumsum(self.means[3]) / CELLS - (smooth[1:] + smooth[:-1]) / 2
         if power:
             share = 1 - (EDGES[:-1] / EDGES[1:]) ** (power + 1)

@@ -101,24 +101,38 @@ def _sample(series: Floats, cells: Floats, row: int, per_panel: int) -> None:
 
 @inner
 def _barrier_top(potential: Floats, cells: Floats, per_panel: int) -> float:
-    """The x that maximises the rise from the lowest point to its left."""
+    """The x that maximises the rise from the lowest point to its left.
+
+    Where nothing rises it is the x of the gentlest fall, at which the last well and top merged, so
+    that the law does not jump when a barrier vanishes.
+    """
     last = cells.shape[1] - WIDTH
     top, highest, lowest = 0, 0.0, cells[PHI, 0]
     for c in range(1, last + 1):
         lowest = min(lowest, cells[PHI, c])
         if cells[PHI, c] - lowest > highest:
             top, highest = c, cells[PHI, c] - lowest
-    if top == 0:
-        return cells[X, 0]
-    low, high = cells[X, top - 1], cells[X, min(top + 1, last)]
+    rises = top > 0
+    if not rises:
+        highest = -np.inf
+        for c in range(last):
+            slope = (cells[PHI, c + 1] - cells[PHI, c]) / (cells[X, c + 1] - cells[X, c])
+            if slope > highest - 1e-9:
+                top, highest = c, max(slope, highest)
+    low, high = cells[X, max(top - 1, 0)], cells[X, min(top + 2 - rises, last)]
     for _ in range(20):
         middle = (low + high) / 2
-        step = min(1e-6, (high - low) / 2)
+        step = min(1e-6, (high - low) / 2) if rises else min(1e-3, middle / 2)
         before = value_at(potential, cells, per_panel, middle - step)
-        if value_at(potential, cells, per_panel, middle + step) > before:
+        after = value_at(potential, cells, per_panel, middle + step)
+        if not rises:  # the slope is still growing if the curve bends up
+            before = 2 * value_at(potential, cells, per_panel, middle) - before - 1e-6 * step * step
+        if after > before:
             low = middle
         else:
             high = middle
+    if high < cells[X, 0] + 1e-4:
+        return cells[X, 0]
     return 1.0 if high == 1.0 else (low + high) / 2
 
 

@@ -17,7 +17,8 @@ class Condition:
     ``force`` is in pN, ``loading_rate`` in pN/s and ``stiffness`` in pN/nm.
 
     With ``equilibrium`` the start is drawn from the Boltzmann law of the potential that acts at
-    t = 0, between the wall and the top of its highest barrier.
+    t = 0, between the wall and the top of its highest barrier or, if it has none, the point where
+    it falls most gently.
     """
 
     start: float = 0.0

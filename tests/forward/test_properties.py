@@ -107,3 +107,14 @@ def test_shapes_order_and_end_points():
 def test_bad_input_is_explained(call, words):
     with pytest.raises(fb.InputError, match=words):
         call()
+
+
+@pytest.mark.parametrize("coefficients", [[0.6, 2.7, 1.16], [-3.0], [-2.0, -1.0]])
+def test_an_equilibrium_start_does_not_jump_as_the_barrier_vanishes(coefficients):
+    bond = fb.Landscape(coefficients)
+    critical = -bond.drift(np.linspace(0, 1, 10_001)).min()
+    before, after = (fb.Condition(force=critical + gap, equilibrium=True) for gap in (-2e-3, 2e-3))
+    assert_allclose(fb.mean_time(bond, before), fb.mean_time(bond, after), rtol=0.05)
+    past = fb.Condition(force=critical + 1, equilibrium=True)
+    times = fb.simulate(bond, past, 4000, seed=1, method="euler").times
+    assert abs(times.mean() - fb.mean_time(bond, past)) < 4 * times.std() / np.sqrt(4000)
