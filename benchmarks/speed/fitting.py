@@ -61,10 +61,13 @@ def field():
         yield Line("Default `fit` of the unfolding file", "skipped: FPTBAYES_FIELD_DATA is not set")
         return
     data = fb.read(Path(folder, "unfolding_log_times.csv"), log_times=True)
-    ours = _typical(lambda seed: fb.fit(data, seed), 3)
+    runs = [best_of(1, lambda seed=seed: fb.fit(data, seed)) for seed in range(3)]
+    times = sorted(elapsed for elapsed, _ in runs)
+    ours = times[1]
+    converged = sum(all(w["code"] != "not_converged" for w in r.warnings) for _, r in runs)
     yield Line(
         "Default `fit` of the unfolding file",
-        seconds(ours),
+        f"{seconds(ours)} ({times[0]:.0f} to {times[2]:.0f}), {converged} of 3 converged",
         f"the PyDDM fit: {seconds(_pyddm_seconds())}",
         f"{ours / _pyddm_seconds():.1f} times as long",
     )

@@ -159,14 +159,20 @@ class Problem:
                 space.padded(found.natural[:2], found.target.space)
                 for found in (self._optima[key] for key in simpler if key in self._optima)
             ]
-            costly = bool(hints) and self.data.loading_rate.any()  # a ramp may need time stepping
             self._optima[n, heterogeneity] = find_optima(
                 Target(space, self.likelihood(heterogeneity)),
                 self.rng("optima", n, heterogeneity),
-                starts or (2 if costly else 6),
+                starts or self._starts(bool(hints)),
                 np.concatenate(hints[:2]) if hints else None,
             )
         return self._optima[n, heterogeneity]
+
+    def _starts(self, hinted: bool) -> int:
+        """How many random starts a search gets."""
+        if self.data.loading_rate.any():  # a ramp may need time stepping
+            return 2 if hinted else 6
+        # The earliest events pin the top of a low barrier, which makes the best mode narrow.
+        return 48 if self.data.equilibrium else 6
 
     def adopt(self, n: int, heterogeneity: str, z: Floats) -> bool:
         """Take a point into the optima if it beats them, and forget what they had led to."""
