@@ -29,7 +29,7 @@ _SHARES = np.array([0.5, 0.4, 0.1])  # of the false alarms: groups, all events, 
 _SIMULATIONS = 4000
 _NORMAL_FROM = 40  # events in a group
 _FLOOR = 0.02  # of its variance that a moment keeps after any fit, since no refit is quite linear
-_MOST_EVENTS = 1_000_000
+_MOST_EVENTS = 300_000
 _CHUNK = 50_000
 _PROBES = 64  # events in a group that measure how its moments follow the parameters
 

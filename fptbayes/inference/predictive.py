@@ -20,7 +20,7 @@ from fptbayes.model.parameters import Parameters
 
 Curve = dict[str, Any]
 
-_MOST_EVENTS = 500_000  # curves of more would differ by less than the width of their lines
+_MOST_EVENTS = 100_000  # curves of more would differ by less than the width of their lines
 _SURVIVAL_DRAWS = 100
 _LIFETIME_DRAWS = 400
 _SHOWN_DRAWS = 20
