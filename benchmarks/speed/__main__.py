@@ -12,6 +12,7 @@ from benchmarks.speed import fitting, solving, waiting
 PARTS = {
     part.__name__: part
     for part in (
+        waiting.ten_million,  # first, because a child's peak memory starts from its parent's
         solving.transform,
         solving.density,
         solving.stepping,
@@ -20,7 +21,6 @@ PARTS = {
         fitting.field,
         fitting.growth,
         waiting.waits,
-        waiting.ten_million,
     )
 }
 
