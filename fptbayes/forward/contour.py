@@ -13,7 +13,7 @@ import numpy as np
 
 from fptbayes.arrays import Floats
 from fptbayes.forward.elements import Mesh
-from fptbayes.forward.lanes import WIDTH, fma, inner, lane, load, splat, store
+from fptbayes.forward.lanes import WIDTH, fma, inner, lane, leaf, load, splat, store
 
 _WIDEST = 8.0  # ratio of the longest to the shortest time in a window
 _OFF_SADDLE = 2.6  # sqrt(t) |mu - saddle| at the short end; its square is the e-folds that cancel
@@ -30,7 +30,7 @@ class Parabola(NamedTuple):
     digits: float
 
 
-@inner
+@leaf
 def plan(
     distance: float, longest: float, shortest: float, shift: float, digits: float, lead: float
 ) -> Parabola:
@@ -50,13 +50,13 @@ def plan(
     return Parabola(mu, step, nodes, shift, shortest, digits)
 
 
-@inner
+@leaf
 def wavenumber(path: Parabola) -> float:
     """A bound on sqrt|s| along the parabola."""
     return math.sqrt(path.mu**2 + (path.nodes * path.step) ** 2 + path.shift)
 
 
-@inner
+@leaf
 def _march(mesh: Mesh, flux: bool, u: Floats, powers: Floats, out: Floats) -> float:
     """For four complex s / scale: the numerator and Y(1) in ``out``, and their shared log scale."""
     table = mesh.table
@@ -127,7 +127,7 @@ def _integrand(mesh: Mesh, path: Parabola, mass: float) -> tuple[Floats, Floats,
     return weights, sizes, log_scale + mesh.log_gauge
 
 
-@inner
+@leaf
 def _sums(weights: Floats, sizes: Floats, work: Floats) -> None:
     """The rule at four times, whose first exp(s t) is in ``work`` and whose sums replace it.
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from fptbayes.arrays import Floats, Ints
-from fptbayes.forward.lanes import WIDTH, fma, inlined, inner, lane, load, splat, store
+from fptbayes.forward.lanes import WIDTH, fma, inlined, inner, join, lane, leaf, load, splat, store
 from fptbayes.forward.medium import Medium
 from fptbayes.forward.survey import BEND, FLOOR, RISE, TRAVEL, Survey, X, cell_of, chebyshev, survey
 from simulate.compiling import jit
@@ -38,6 +38,8 @@ _CENTRED = INTEGRALS[:4] - INTEGRALS[ORDER] / 2
 _ON_SUMS = np.vstack([(_CENTRED + _CENTRED[:, ::-1]) / 2, INTEGRALS[ORDER]])[:, :4].copy()
 _ON_DIFFERENCES = ((_CENTRED - _CENTRED[:, ::-1]) / 2)[:, :4].copy()
 
+_OVER_FACTORIAL = 1 / np.cumprod([1.0, *range(1, 13)])
+
 # Rows of Mesh.layout; the last column of LEFT closes the last element.
 LEFT, PANEL, HALF_RISE = range(3)
 
@@ -58,7 +60,7 @@ class Mesh(NamedTuple):
     log_gauge: float  # (Φ(start) - Φ(1)) / 2
 
 
-@inner
+@leaf
 def _demand(view: Survey, c: int, wavenumber: float) -> float:
     """How many radians or e-folds the solution goes through across a cell."""
     cells = view.cells
@@ -74,9 +76,11 @@ def lay_out(view: Survey, wall: float, wavenumber: float, span: float) -> tuple[
     cells, per_panel = view.cells, view.per_panel
     last = cells.shape[1] - WIDTH
     total = np.zeros(last + 1)
-    for c in range(cell_of(cells, X, wall), last):
+    first = cell_of(cells, X, wall)
+    for c in range(first, last):
         total[c + 1] = total[c] + _demand(view, c, wavenumber) / span
-    layout = np.empty((3, int(total[last]) + last // per_panel + 4))
+    behind = total[first + 1] * (wall - cells[X, first]) / (cells[X, first + 1] - cells[X, first])
+    layout = np.empty((3, int(total[last] - behind) + last // per_panel + 5))
     count, home, longest, left = 0, -1, 0.0, wall
     while left < 1.0:
         if left == view.start:
@@ -116,10 +120,12 @@ def lay_out(view: Survey, wall: float, wavenumber: float, span: float) -> tuple[
 def _exp(x: Any) -> Any:
     """exp for |x| below about 5, which is all that an element spans."""
     x = x * (1 / 16)
-    value = splat(1.0)
-    for term in range(12, 1, -1):
-        value = fma(value, x * (1.0 / term), 1.0)
-    value = value * x  # squared as exp - 1, which keeps the last digits
+    square = x * x
+    odd = even = splat(0.0)  # two chains, which is half the wait of one
+    for term in range(11, 0, -2):
+        odd = fma(odd, square, _OVER_FACTORIAL[term])
+        even = fma(even, square, _OVER_FACTORIAL[term + 1])
+    value = fma(odd, x, even * square)  # squared as exp - 1, which keeps the last digits
     for _ in range(4):
         value = value * (value + 2.0)
     return value + 1.0
@@ -156,7 +162,7 @@ def _integrate(scratch: Floats, source: int, weight: int, target: int) -> Any:
     return total
 
 
-@inner
+@leaf
 def _iterate(scratch: Floats, terms: int, tangent: bool, ends: Floats) -> None:
     """Integrate 1 against mass and resistance in turn; keep each end value, or its derivative.
 
@@ -207,11 +213,16 @@ def tabulate(
         left, across = fma(load(scratch, 0) - origin, stretch, -1.0), width * stretch
         before = chebyshev(view.potential, panel, left)
         half_rise = (chebyshev(view.potential, panel, left + across) - before) * 0.5
+        # Short loops of their own let the processor overlap the nodes.
         for j in range(ORDER):
-            at, slot = fma(across, NODES[j], left), WIDTH * j
-            boltzmann = _exp(chebyshev(view.potential, panel, at) - before - half_rise)
+            phi = chebyshev(view.potential, panel, fma(across, NODES[j], left))
+            store(scratch, _RESISTANCE + WIDTH * j, phi - before - half_rise)
+        for slot in range(0, _BLOCK, WIDTH):
+            boltzmann = _exp(load(scratch, _RESISTANCE + slot))
             store(scratch, _MASS + slot, width * scale / boltzmann)
             store(scratch, _RESISTANCE + slot, width * boltzmann)
+        for j in range(ORDER if tangent or view.log_diffusivity.shape[1] else 0):
+            at, slot = fma(across, NODES[j], left), WIDTH * j
             if view.log_diffusivity.shape[1]:
                 log_d = chebyshev(view.log_diffusivity, panel, at)
                 for k in range(WIDTH):
@@ -221,16 +232,18 @@ def tabulate(
                 store(scratch, _TILT_MASS + slot, 0.0 - tilt)
                 store(scratch, _TILT_RESISTANCE + slot, tilt - chebyshev(d_log_d, panel, at))
         _iterate(scratch, terms, tangent, ends)
-        growth = _exp(half_rise)
+        up = _exp(half_rise)
+        down = 1.0 / up
         for k in range(size):
-            e, up = first + k, lane(growth, k)
-            down = 1 / up
-            layout[HALF_RISE, e] = lane(half_rise, k)
-            for m in range(terms):
-                table[e, m, 0] = ends[2 * m, 0, k] * down
-                table[e, m, 1] = ends[2 * m + 1, 1, k]
-                table[e, m, 2] = ends[2 * m - 1, 0, k] if m else 0.0
-                table[e, m, 3] = ends[2 * m, 1, k] * up
+            layout[HALF_RISE, first + k] = lane(half_rise, k)
+        for m in range(terms):
+            at = 2 * m * 2 * WIDTH
+            yy, yq = load(ends, at) * down, load(ends, at + 3 * WIDTH)
+            qy, qq = load(ends, at - 2 * WIDTH) if m else splat(0.0), load(ends, at + WIDTH) * up
+            for k in range(WIDTH):
+                if k < size:
+                    matrix = join(lane(yy, k), lane(yq, k), lane(qy, k), lane(qq, k))
+                    store(table, 4 * ((first + k) * terms + m), matrix)
         first += size
     return table
 
@@ -256,7 +269,7 @@ def build_mesh(view: Survey, wall: float, wavenumber: float, span: float) -> Mes
     return Mesh(layout, table, home, scale, longest, log_gauge)
 
 
-@inner
+@leaf
 def well_mass(mesh: Mesh) -> float:
     """The integral of exp(Φ(start) - Φ) from the wall to the start."""
     mass = depth = 0.0

@@ -20,6 +20,8 @@ from fptbayes.model.landscape import Landscape
 if TYPE_CHECKING:
     from fptbayes.forward.ramps.law import RampLaw
 
+_SHORTEST, _LONGEST = 1e-280, 1e280
+
 
 def laplace(landscape: Landscape, condition: Condition, s: ArrayLike) -> Floats:
     """The transform E[exp(-sT)] at s >= 0."""
@@ -43,20 +45,26 @@ def log_law(landscape: Landscape, condition: Condition, t: ArrayLike) -> tuple[F
     """ln density and ln survival at any times, in any order."""
     medium = medium_of(landscape, condition)
     t = as_floats("t", t)
-    if np.isnan(t).any():
-        raise InputError("t holds NaN; give times as numbers.")
     flat = t.ravel()
-    inside = np.flatnonzero((flat > 1e-280) & (flat < 1e280))
-    order = inside[np.argsort(flat[inside])]
-    log_f, log_s = np.full(t.size, -np.inf), np.where(flat < 1, 0.0, -np.inf)
-    if order.size and condition.loading_rate:
-        ramp = ramp_law(medium, condition, until=float(flat[order[-1]]))
-        log_f[order], log_s[order] = _checked(np.array(ramp(flat[order])))
-    elif order.size:
-        offsets = np.array([0, order.size])
-        law = law_kernel(medium, flat[order], offsets, np.ones(1), np.zeros(1), PRECISE)
-        log_f[order], log_s[order] = _checked(law[:2, 0])
-    return log_f.reshape(t.shape)[()], log_s.reshape(t.shape)[()]
+    if flat.size and flat[0] > _SHORTEST and flat[-1] < _LONGEST and (flat[1:] >= flat[:-1]).all():
+        law = _ascending_law(medium, condition, flat)
+    elif np.isnan(flat).any():
+        raise InputError("t holds NaN; give times as numbers.")
+    else:
+        inside = np.flatnonzero((flat > _SHORTEST) & (flat < _LONGEST))
+        order = inside[np.argsort(flat[inside])]
+        law = np.array([np.full(t.size, -np.inf), np.where(flat < 1, 0.0, -np.inf)])
+        if order.size:
+            law[:, order] = _ascending_law(medium, condition, flat[order])
+    return law[0].reshape(t.shape)[()], law[1].reshape(t.shape)[()]
+
+
+def _ascending_law(medium: Medium, condition: Condition, t: Floats) -> Floats:
+    t = t.copy()  # Numba would compile again for a read-only array
+    if condition.loading_rate:
+        return _checked(np.array(ramp_law(medium, condition, until=float(t[-1]))(t)))
+    law = law_kernel(medium, t, np.array([0, t.size]), np.ones(1), np.zeros(1), PRECISE)
+    return _checked(law[:2, 0])
 
 
 def log_density(landscape: Landscape, condition: Condition, t: ArrayLike) -> Floats:

@@ -17,7 +17,11 @@ from simulate.compiling import intrinsic, jit
 #: For functions that only compiled code calls. Their wrappers for Python would take longer to
 #: compile than they do themselves, and their code is cached as part of each caller.
 inner = jit(no_cpython_wrapper=True, no_cfunc_wrapper=True, cache=False)
-inlined = jit(no_cpython_wrapper=True, no_cfunc_wrapper=True, cache=False, forceinline=True)
+#: For those that neither make nor return an array, and so can do without reference counts.
+leaf = jit(no_cpython_wrapper=True, no_cfunc_wrapper=True, cache=False, _nrt=False)
+inlined = jit(
+    no_cpython_wrapper=True, no_cfunc_wrapper=True, cache=False, _nrt=False, forceinline=True
+)
 
 WIDTH = 4
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
@@ -59,6 +63,19 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> 
 def splat(typing: Any, value: Any) -> Any:
     """A scalar in every lane."""
     return _lanes(value), lambda *code: _widened(*code)[0]
+
+
+@intrinsic
+def join(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Four doubles side by side."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = _VECTOR(ir.Undefined)
+        for position, value in enumerate(values):
+            vector = builder.insert_element(vector, value, ir.IntType(32)(position))
+        return vector
+
+    return _lanes(*[types.float64] * WIDTH), build
 
 
 @intrinsic

@@ -12,9 +12,9 @@ import numpy as np
 from fptbayes.arrays import Floats
 from fptbayes.forward.contour import invert, plan, wavenumber
 from fptbayes.forward.elements import Mesh, build_mesh, well_mass
-from fptbayes.forward.lanes import inner
+from fptbayes.forward.lanes import inner, leaf
 from fptbayes.forward.modes import countable, find_modes, sum_modes
-from fptbayes.forward.short_times import near_wall, short_time_law
+from fptbayes.forward.short_times import INSTANT, near_wall, short_time_law
 from fptbayes.forward.survey import Survey
 
 
@@ -59,7 +59,7 @@ def _modes(
         ceiling = max(4 * ceiling, 16.0)
 
 
-@inner
+@leaf
 def _unsettled(accuracy: Accuracy, t: Floats, end: int, out: Floats) -> int:
     """One past the last of ``t[:end]`` whose error is too large."""
     while end:
@@ -84,7 +84,7 @@ def row_law(view: Survey, accuracy: Accuracy, t: Floats, out: Floats) -> None:
     if not slowest > 0:
         return
     end = _unsettled(accuracy, t, len(t), out)
-    shallowest = view.distance**2 / (4 * (accuracy.depth + view.variation))
+    shallowest = max(view.distance**2 / (4 * (accuracy.depth + view.variation)), INSTANT)
     earliest = max(t[0], shallowest)
     attempt = 0  # at the longest unsettled time: parabola, modes, finer parabola, more modes
     while end and t[end - 1] >= shallowest:

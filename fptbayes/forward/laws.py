@@ -5,13 +5,35 @@ import math
 import numpy as np
 
 from fptbayes.arrays import Floats, Ints
+from fptbayes.forward.broad_spread import broad_law
 from fptbayes.forward.elements import build_mesh
+from fptbayes.forward.lanes import inner
 from fptbayes.forward.law import Accuracy, row_law
 from fptbayes.forward.medium import Medium
-from fptbayes.forward.spread import COARSEST_STEP, LEAST_SPREAD, convolve, grid_for, resolving_step
-from fptbayes.forward.survey import survey
+from fptbayes.forward.spread import spread_law
+from fptbayes.forward.survey import Survey, survey
 from fptbayes.forward.transform import MAX_VARIATION, SPAN
 from simulate.compiling import jit
+
+
+@inner
+def _with_spread(
+    view: Survey, accuracy: Accuracy, spread: float, log_t: Floats, out: Floats
+) -> None:
+    """By the quick method, and by the general one at the times that it leaves."""
+    broad_law(view, accuracy.span, spread, log_t, out)
+    left, count = np.empty(len(log_t)), 0
+    for i in range(len(log_t)):
+        if math.isnan(out[0, i]):
+            left[count] = log_t[i]
+            count += 1
+    if count:
+        found = np.empty((2, count))
+        spread_law(view, accuracy, spread, left[:count], found)
+        for i in range(len(log_t) - 1, -1, -1):
+            if math.isnan(out[0, i]):
+                count -= 1
+                out[0, i], out[1, i] = found[0, count], found[1, count]
 
 
 @jit
@@ -27,6 +49,9 @@ def law_kernel(
     """
     conditions = len(offsets) - 1
     result = np.full((3, len(spread), len(t)), np.nan)
+    log_t = np.empty(len(t))
+    for i in range(len(t) if spread.any() else 0):
+        log_t[i] = math.log(t[i])
     for row in range(len(medium.start)):
         view = survey(
             medium.edges, medium.potential[row], medium.log_diffusivity[row], medium.start[row]
@@ -37,23 +62,19 @@ def law_kernel(
         if not (view.variation < MAX_VARIATION and representable and spread[member] < 10):
             continue
         times, out = np.empty(end - first), np.empty((3, end - first))
+        log_unit = math.log(unit[row])
+        if spread[member]:
+            for i in range(end - first):
+                times[i] = log_t[first + i] + log_unit
+            _with_spread(view, accuracy, spread[member], times, out)
+            for i in range(end - first):
+                result[0, member, first + i] = math.log(out[0, i] + 1e-300) - log_t[first + i]
+                result[1, member, first + i] = min(math.log(out[1, i] + 1e-300), 0.0)
+                result[2, member, first + i] = 0.0
+            continue
         for i in range(end - first):
             times[i] = t[first + i] * unit[row]
-        if spread[member]:
-            sigma = max(spread[member], LEAST_SPREAD)
-            step = min(COARSEST_STEP, 0.8 * sigma)
-            for remaining in range(2, -1, -1):
-                grid = grid_for(view, times, sigma, step)
-                law = np.empty((3, len(grid)))
-                row_law(view, accuracy, grid, law)
-                finer = resolving_step(law, step)
-                if finer == step or not remaining:
-                    convolve(grid, law, step, sigma, times, out)
-                    break
-                step = finer
-        else:
-            row_law(view, accuracy, times, out)
-        log_unit = math.log(unit[row])
+        row_law(view, accuracy, times, out)
         for i in range(end - first):
             result[0, member, first + i] = out[0, i] + log_unit
             result[1, member, first + i] = out[1, i]

@@ -134,9 +134,16 @@ class Expansion:
         """The Medium of coefficient vectors under one condition, at t = 0."""
         c = condition
         start = EQUILIBRIUM if c.equilibrium else c.start
-        return self.medium(
-            coefficients, start, c.force, c.stiffness, c.theta, diffusivity_coefficients
-        )
+        if diffusivity_coefficients is not None:
+            return self.medium(
+                coefficients, start, c.force, c.stiffness, c.theta, diffusivity_coefficients
+            )
+        # With nothing to broadcast, this takes a third of the time.
+        shares, load = self._potential_map, np.array([c.force, c.stiffness, 1.0])
+        potential = (coefficients @ shares[:-3] + load @ shares[-3:]) * c.theta
+        potential = potential.reshape(-1, *self.shape)
+        log_diffusivity = self._known_diffusivity[None].repeat(len(potential), axis=0)
+        return Medium(self.edges, potential, log_diffusivity, np.full(len(potential), float(start)))
 
 
 _shared = lru_cache(maxsize=None)(Expansion)

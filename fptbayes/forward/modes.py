@@ -10,19 +10,19 @@ import numpy as np
 
 from fptbayes.arrays import Floats
 from fptbayes.forward.elements import Mesh
-from fptbayes.forward.lanes import fma, inner, lane, load, splat
+from fptbayes.forward.lanes import fma, inlined, inner, lane, leaf, load, splat
 
 # Rows of the trace of a shot: the matrix of each element, then (Y, Q) at its left edge.
 _Y, _Q = 4, 5
 
 
-@inner
+@leaf
 def countable(mesh: Mesh) -> float:
     """The rate up to which the mesh is valid and no element can hold two zeros of Y."""
     return min(mesh.scale, 7.0 / mesh.longest**2)
 
 
-@inner
+@leaf
 def shoot(mesh: Mesh, rate: float, trace: Floats) -> tuple[int, float, float]:
     """March at s = -rate: the number of rates below it, Y(1) and dY(1)/ds."""
     table, u = mesh.table, -rate / mesh.scale
@@ -46,7 +46,7 @@ def shoot(mesh: Mesh, rate: float, trace: Floats) -> tuple[int, float, float]:
     return zeros, y, dy / mesh.scale
 
 
-@inner
+@leaf
 def _root(
     mesh: Mesh, below: int, low: float, high: float, guess: float, slack: float, trace: Floats
 ) -> tuple[float, float, float]:
@@ -71,7 +71,7 @@ def _root(
     return rate, slope, high - low
 
 
-@inner
+@leaf
 def _at_start(mesh: Mesh, trace: Floats, flux: bool) -> float:
     """The mode's Y (or Q) at the start.
 
@@ -123,7 +123,16 @@ def find_modes(mesh: Mesh, ceiling: float, mass: float, slack: float) -> tuple[F
     return modes, bound
 
 
-@inner
+@inlined
+def _log(value: float) -> float:
+    """Mostly asked near 1, where a few terms of the series are quicker and as exact."""
+    x = value - 1
+    if abs(x) < 1e-3:
+        return x * (1 - x * (1 / 2 - x * (1 / 3 - x * (1 / 4 - x * (1 / 5)))))
+    return math.log(value)
+
+
+@leaf
 def sum_modes(
     modes: Floats,
     bound: float,
@@ -142,22 +151,22 @@ def sum_modes(
     for k in range(1, modes.shape[1]):
         largest = max(largest, abs(modes[1, k]))
     faded = math.log(largest / lead / slack)  # e-folds after which any mode is negligible
+    over_lead = 1 / lead
     for i in range(end - 1, -1, -1):
         decay = (ceiling - slowest) * t[i]
         density = survival = 1.0
-        doubt = bound / lead * math.exp(-decay) * (1 + 1 / decay) if decay < faded else 0.0
+        doubt = bound * over_lead * math.exp(-decay) * (1 + 1 / decay) if decay < faded else 0.0
         doubt += modes[2, 0]
         for k in range(1, modes.shape[1]):
             decay = (modes[0, k] - slowest) * t[i]
             if decay > faded:
                 break
-            term = modes[1, k] / lead * math.exp(-decay)
+            term = modes[1, k] * over_lead * math.exp(-decay)
             density += term
             survival += term * slowest / modes[0, k]
             doubt += modes[2, k] * abs(term)
         density = max(density, doubt)  # too early for these modes, it is only a bound
         if doubt / density < out[2, i] and survival > 0:
-            alone = density == 1.0 and survival == 1.0
-            out[0, i] = log_lead - slowest * t[i] + (0.0 if alone else math.log(density))
-            log_survival = log_weight - slowest * t[i] + (0.0 if alone else math.log(survival))
+            out[0, i] = log_lead - slowest * t[i] + _log(density)
+            log_survival = log_weight - slowest * t[i] + _log(survival)
             out[1, i], out[2, i] = min(log_survival, 0.0), doubt / density

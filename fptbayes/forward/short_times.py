@@ -2,11 +2,13 @@
 
 import math
 
-from fptbayes.forward.lanes import WIDTH, inner
+from fptbayes.forward.lanes import WIDTH, leaf
 from fptbayes.forward.survey import PHI, TRAVEL, Survey, X, cell_of, look_up, value_at
 
+INSTANT = 1e-20  # no drift acts within it, and no mesh resolves so short a path
 
-@inner
+
+@leaf
 def near_wall(view: Survey, reach: float) -> float:
     """A stand-in wall ``reach`` to the left of the start, for paths that get no further."""
     travel = look_up(view.cells, X, view.start, TRAVEL) - reach
@@ -15,7 +17,7 @@ def near_wall(view: Survey, reach: float) -> float:
     return max(view.wall, look_up(view.cells, TRAVEL, travel, X))
 
 
-@inner
+@leaf
 def log_prefactor(view: Survey, mass: float, root: float) -> float:
     """ln w + distance * sqrt(s) at large ``root`` = sqrt(s), with the first correction."""
     cells, per_panel = view.cells, view.per_panel
@@ -38,10 +40,14 @@ def log_prefactor(view: Survey, mass: float, root: float) -> float:
     return value + math.log1p(math.exp(-2 * root * look_up(cells, X, view.start, TRAVEL)))
 
 
-@inner
+@leaf
 def short_time_law(view: Survey, mass: float, t: float) -> tuple[float, float]:
-    """ln density and ln survival far out in the early tail."""
-    root = view.distance / (2 * t)
-    log_density = log_prefactor(view, mass, root) - root * view.distance / 2
+    """ln density and ln survival far out in the early tail, or before an INSTANT has passed."""
+    root, depth = view.distance / (2 * t), view.distance**2 / (4 * t)
+    if view.equilibrium:  # the well may reach the edge, and then the root cancels
+        root = max(root, 1 / math.sqrt(t))
+    log_density = log_prefactor(view, mass, root) - depth
     log_density += math.log(root) - math.log(math.pi * t) / 2
+    if depth < 50 and not view.equilibrium:
+        return log_density, math.log(math.erf(math.sqrt(depth)))
     return log_density, -math.exp(log_density - 2 * math.log(root))

@@ -9,22 +9,22 @@ import math
 import numpy as np
 
 from fptbayes.arrays import Floats
-from fptbayes.forward.lanes import inner
+from fptbayes.forward.lanes import inner, leaf
+from fptbayes.forward.law import Accuracy, row_law
 from fptbayes.forward.survey import Survey
 
 LEAST_SPREAD = 0.02  # the grid grows as 1 / spread, and less than this cannot be measured
-COARSEST_STEP = 0.55  # resolves the density of ln T for an exponential law
+COARSEST_STEP = 0.45  # resolves the density of ln T for an exponential law
+REACH = 6.0  # standard deviations
 
-_REACH = 6.0  # standard deviations
 _NEGLIGIBLE = 22.0  # e-folds down the early tail
 
 
 @inner
-def grid_for(view: Survey, t: Floats, spread: float, step: float) -> Floats:
+def _grid(view: Survey, log_t: Floats, spread: float, step: float) -> Floats:
     """The times, equally spaced in ln t, at which the law without spread is needed."""
     onset = view.distance**2 / (4 * _NEGLIGIBLE + 2 * view.variation)
-    low = math.log(max(t[0] * math.exp(-_REACH * spread), onset))
-    high = math.log(t[-1]) + _REACH * spread
+    low, high = max(log_t[0] - REACH * spread, math.log(onset)), log_t[-1] + REACH * spread
     grid = np.empty(max(int((high - low) / step), 0) + 3)
     grid[0], ratio = math.exp(low), math.exp(step)
     for k in range(1, len(grid)):
@@ -32,8 +32,8 @@ def grid_for(view: Survey, t: Floats, spread: float, step: float) -> Floats:
     return grid
 
 
-@inner
-def resolving_step(law: Floats, step: float) -> float:
+@leaf
+def _resolving_step(law: Floats, step: float) -> float:
     """The step that the peak of the density of ln T needs, judged by its curvature."""
     peak = 1
     for k in range(2, law.shape[1] - 1):
@@ -43,22 +43,22 @@ def resolving_step(law: Floats, step: float) -> float:
     return max(step * math.sqrt(0.45 / bend), 0.02) if bend > 0.6 else step
 
 
-@inner
-def convolve(grid: Floats, law: Floats, step: float, spread: float, t: Floats, out: Floats) -> None:
-    """Put ln f and ln S at ``t`` in ``out``, from ``law`` on the grid, which is used up."""
-    for k in range(len(grid)):
-        law[0, k] = math.exp(law[0, k]) * grid[k] if not law[0, k] < -700 else 0.0
-        law[1, k] = math.exp(law[1, k]) if law[1, k] > -700 else 0.0
-    origin, gap = math.log(grid[0]), step / spread
+@leaf
+def convolve(
+    origin: float, law: Floats, step: float, spread: float, log_t: Floats, out: Floats
+) -> None:
+    """Spread the density of ln T and the survival, from a grid in ln t that begins at ``origin``.
+
+    Nothing has ruptured before the grid.
+    """
+    gap = step / spread
     squeeze = math.exp(-gap * gap)
-    for i in range(len(t)):
-        log_t = math.log(t[i])
-        centre = (log_t - origin) / step
-        first = int(math.floor(centre - _REACH / gap)) + 1
-        z = (first - centre) * gap
-        weight, fade = math.exp(-z * z / 2), math.exp(-z * gap - gap * gap / 2)
+    for i in range(len(log_t)):
+        centre = (log_t[i] - origin) / step
+        first = int(math.floor(centre - REACH / gap)) + 1
+        weight, fade = 1.0, math.exp((centre - first - 0.5) * gap * gap)
         density = survival = total = 0.0
-        for k in range(first, min(int(math.floor(centre + _REACH / gap)) + 1, len(grid))):
+        for k in range(first, min(int(math.floor(centre + REACH / gap)) + 1, law.shape[1])):
             total += weight
             if k < 0:
                 survival += weight
@@ -66,6 +66,23 @@ def convolve(grid: Floats, law: Floats, step: float, spread: float, t: Floats, o
                 density += weight * law[0, k]
                 survival += weight * law[1, k]
             weight, fade = weight * fade, fade * squeeze
-        out[0, i] = math.log(density / total + 1e-300) - log_t
-        out[1, i] = math.log(survival / total + 1e-300)
-        out[2, i] = 0.0
+        out[0, i], out[1, i] = density / total, survival / total
+
+
+@inner
+def spread_law(view: Survey, accuracy: Accuracy, spread: float, log_t: Floats, out: Floats) -> None:
+    """Put the density of ln T and the survival in ``out``, at ascending ln t."""
+    spread = max(spread, LEAST_SPREAD)
+    step = min(COARSEST_STEP, 0.8 * spread)
+    for remaining in range(2, -1, -1):
+        grid = _grid(view, log_t, spread, step)
+        law = np.empty((3, len(grid)))
+        row_law(view, accuracy, grid, law)
+        finer = _resolving_step(law, step)
+        if finer == step or not remaining:
+            for k in range(len(grid)):
+                law[0, k] = math.exp(law[0, k]) * grid[k] if not law[0, k] < -700 else 0.0
+                law[1, k] = math.exp(law[1, k]) if law[1, k] > -700 else 0.0
+            convolve(math.log(grid[0]), law, step, spread, log_t, out)
+            return
+        step = finer

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fptbayes.arrays import Floats
-from fptbayes.forward.lanes import WIDTH, fma, inlined, inner, lane, load, splat, store
+from fptbayes.forward.lanes import WIDTH, fma, inlined, inner, lane, leaf, load, splat, store
 
 # Rows of Survey.cells. Column c describes the cell from point c to point c + 1.
 X, PHI, LOG_D, TRAVEL, RISE, BEND, FLOOR = np.arange(7)
@@ -45,7 +45,7 @@ def chebyshev(series: Floats, panel: int, position: Any) -> Any:
     return fma(position, near, series[panel, 0] - far)
 
 
-@inner
+@leaf
 def cell_of(cells: Floats, row: int, value: float) -> int:
     """The cell in which an increasing row of the survey passes a value."""
     low, high = 0, cells.shape[1] - WIDTH
@@ -58,7 +58,7 @@ def cell_of(cells: Floats, row: int, value: float) -> int:
     return low
 
 
-@inner
+@leaf
 def look_up(cells: Floats, known: int, value: float, wanted: int) -> float:
     """Interpolate one row of the survey at the point where an increasing row has a value."""
     c = cell_of(cells, known, value)
@@ -66,7 +66,7 @@ def look_up(cells: Floats, known: int, value: float, wanted: int) -> float:
     return cells[wanted, c] + share * (cells[wanted, c + 1] - cells[wanted, c])
 
 
-@inner
+@leaf
 def value_at(series: Floats, cells: Floats, per_panel: int, x: float) -> float:
     """A series of the Medium at one point."""
     if series.shape[1] == 0:
@@ -76,7 +76,7 @@ def value_at(series: Floats, cells: Floats, per_panel: int, x: float) -> float:
     return lane(chebyshev(series, panel, splat(2 * (x - left) / (right - left) - 1)), 0)
 
 
-@inner
+@leaf
 def _sample(series: Floats, cells: Floats, row: int, per_panel: int) -> None:
     """Fill one row of values, and add its roughness to RISE, BEND and FLOOR."""
     for panel in range(series.shape[0]):
@@ -99,7 +99,7 @@ def _sample(series: Floats, cells: Floats, row: int, per_panel: int) -> None:
             cells[FLOOR, c] += max(floor, 0.8 * ripple / math.sqrt(crowding)) / per_panel
 
 
-@inner
+@leaf
 def _barrier_top(potential: Floats, cells: Floats, per_panel: int) -> float:
     """The x that maximises the rise from the lowest point to its left.
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from fptbayes.arrays import Floats
 from fptbayes.forward.elements import Mesh, build_mesh, tabulate, well_mass
-from fptbayes.forward.lanes import WIDTH, fma, inlined, inner, lane, load, splat, store
+from fptbayes.forward.lanes import WIDTH, fma, inlined, inner, lane, leaf, load, splat, store
 from fptbayes.forward.medium import Medium
 from fptbayes.forward.short_times import log_prefactor, near_wall
 from fptbayes.forward.survey import Survey, survey
@@ -21,6 +21,7 @@ SPAN = 2.6  # relative error below 1e-10
 FINEST_SPAN = 1.2  # rounding error only
 MAX_VARIATION = 1200.0  # kT; beyond it the exponentials leave the range of a double
 RESCALE_EVERY = 32  # elements
+BLOCK = 2 * WIDTH
 
 _ONE_MESH = 48.0  # every sqrt(s) below this shares a mesh
 _FORGOTTEN = 22.0  # decay lengths to the left of the start beyond which nothing matters
@@ -38,27 +39,58 @@ def _matrix(table: Floats, e: int, u: Any) -> Any:
     return a, b, c, d
 
 
-@inner
-def _march(mesh: Mesh, flux: bool, u: Floats, ratio: Floats, exponent: Floats) -> None:
-    """Y (or the flux Q) at the start over Y(1), as ratio * exp(exponent), for s = u * scale."""
+@inlined
+def _highest_power(mesh: Mesh, u: Floats, first: int) -> int:
+    """The last term of the table that a block of u can tell from rounding."""
+    largest = 0.0
+    for k in range(first, first + BLOCK):
+        largest = max(largest, u[k])
+    phase = largest * mesh.scale * mesh.longest**2
+    top, power, factorial = 1, phase, 6.0
+    while top + 1 < mesh.table.shape[1] and power > 1e-19 * factorial:
+        top += 1
+        power, factorial = power * phase, factorial * (2 * top * (2 * top + 1))
+    return top
+
+
+@leaf
+def march(mesh: Mesh, flux: bool, u: Floats, ratio: Floats, exponent: Floats) -> None:
+    """Y (or the flux Q) at the start over Y(1), as ratio * exp(exponent), for s = u * scale.
+
+    It takes a BLOCK of u at a time, because one vector alone would leave the processor waiting.
+    """
     table = mesh.table
-    for k in range(0, len(u), WIDTH):
-        at = load(u, k)
-        y, q, kept = splat(1.0), splat(0.0), splat(0.0 if flux else 1.0)
+    for k in range(0, len(u), BLOCK):
+        at, at2 = load(u, k), load(u, k + WIDTH)
+        top = _highest_power(mesh, u, k)
+        y = y2 = splat(1.0)
+        q = q2 = splat(0.0)
+        kept = kept2 = q if flux else y
         for e in range(len(table)):
-            a, b, c, d = _matrix(table, e, at)
+            a, b = splat(table[e, top, 0]), splat(table[e, top, 1])
+            c, d = splat(table[e, top, 2]), splat(table[e, top, 3])
+            a2, b2, c2, d2 = a, b, c, d
+            for m in range(top - 1, -1, -1):
+                row = np.uintp(m)  # unsigned, so that Numba does not test for a negative index
+                a, a2 = fma(a, at, table[e, row, 0]), fma(a2, at2, table[e, row, 0])
+                b, b2 = fma(b, at, table[e, row, 1]), fma(b2, at2, table[e, row, 1])
+                c, c2 = fma(c, at, table[e, row, 2]), fma(c2, at2, table[e, row, 2])
+                d, d2 = fma(d, at, table[e, row, 3]), fma(d2, at2, table[e, row, 3])
             y, q = fma(a, y, b * q), fma(c, y, d * q)
+            y2, q2 = fma(a2, y2, b2 * q2), fma(c2, y2, d2 * q2)
             if e % RESCALE_EVERY == RESCALE_EVERY - 1:
                 if e >= mesh.home:
                     for i in range(WIDTH):
                         exponent[k + i] -= math.log(lane(y, i))
-                y, q = splat(1.0), q / y
+                        exponent[k + WIDTH + i] -= math.log(lane(y2, i))
+                y, q, y2, q2 = splat(1.0), q / y, splat(1.0), q2 / y2
             if e + 1 == mesh.home:
-                kept = q if flux else y
+                kept, kept2 = (q, q2) if flux else (y, y2)
         store(ratio, k, kept / y)
+        store(ratio, k + WIDTH, kept2 / y2)
 
 
-@inner
+@leaf
 def _march_tangent(mesh: Mesh, tangent: Floats, u: Floats, slope: Floats) -> None:
     """The derivative of ln w along the direction whose table is ``tangent``."""
     for k in range(0, len(u), WIDTH):
@@ -88,7 +120,7 @@ def _band(view: Survey, s: Floats, first: int, span: float) -> tuple[Mesh, Float
     if lowest > _ONE_MESH:
         wall = near_wall(view, _FORGOTTEN / lowest)
     mesh = build_mesh(view, wall, math.sqrt(s[end - 1]), span)
-    u = np.zeros((end - first + WIDTH - 1) // WIDTH * WIDTH)
+    u = np.zeros((end - first + BLOCK - 1) // BLOCK * BLOCK)
     for k in range(first, end):
         u[k - first] = s[k] / mesh.scale
     return mesh, u, end
@@ -115,7 +147,7 @@ def transform_kernel(medium: Medium, s: Floats, span: float, log: bool) -> Float
                 continue
             mesh, u, end = _band(view, s[row], first, span)
             ratio, exponent = np.empty(len(u)), np.zeros(len(u))
-            _march(mesh, view.equilibrium, u, ratio, exponent)
+            march(mesh, view.equilibrium, u, ratio, exponent)
             gauge = math.exp(mesh.log_gauge)
             for k in range(first, end):
                 value, shift = ratio[k - first], exponent[k - first]

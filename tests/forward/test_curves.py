@@ -69,3 +69,30 @@ def test_a_force_and_a_temperature_for_every_event():
     found = np.array(curves_at(loads, t)(Parameters.of(bond)))[:, 0]
     assert np.median(abs(found - precise)) < 1e-4
     assert abs((found - precise)[0].sum()) < 0.05
+
+
+@pytest.mark.parametrize("spread", [0.33, 0.45, 0.65, 0.9, 1.1, 3.0])
+@pytest.mark.parametrize(
+    ("coefficients", "condition"),
+    [
+        ([-38, 4, 6], fb.Condition()),
+        ([34, 12, 8, 12, -27], fb.Condition()),
+        ([-9, -6, 2], fb.Condition(equilibrium=True)),
+    ],
+)
+def test_each_filter_of_a_broad_spread_into_the_far_tails(coefficients, condition, spread):
+    bond, z = fb.Landscape(coefficients), np.linspace(-9, 9, 1501)
+    t = quantiles(bond, condition, LEVELS) * np.exp(spread * np.linspace(-3, 3, len(LEVELS)))
+    weights, rates = np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum(), np.exp(spread * z)
+    density = fb.density(bond, condition, t[:, None] * rates) * rates @ weights
+    survival = fb.survival(bond, condition, t[:, None] * rates) @ weights
+    found = np.exp(fast(bond, condition, t, spread=spread))
+    assert_allclose(found * [t, t**0], [density * t, survival], 2e-4, 1e-8)
+
+
+def test_an_impossible_time_under_a_spread_stays_impossible():
+    # The filters err by about 1e-9, which must not pass for a density.
+    bond, t = fb.Landscape([20.0]), np.array([1e-9, 0.05, 1e6])
+    log_f, log_s = fast(bond, fb.Condition(), t, spread=0.8)
+    assert (log_f[[0, 2]] + np.log(t[[0, 2]]) < -100).all() and log_s[2] < -100
+    assert log_f[1] > 0
