@@ -1,4 +1,4 @@
-"""``fptbayes demo``: recover a known double well from simulated rupture times."""
+"""``fptbayes demo``: recover a known landscape from simulated rupture times."""
 
 from pathlib import Path
 from typing import Annotated
@@ -21,7 +21,7 @@ def demo(
         bool, typer.Option("--overwrite", help="Replace a result that is not a demo's.")
     ] = False,
 ) -> None:
-    """Simulate a double well by Euler-Maruyama, fit it, and draw the truth against the band."""
+    """Simulate a known landscape by Euler-Maruyama, fit it, and draw the truth against the band."""
     import numpy as np
 
     import fptbayes as fb
@@ -33,7 +33,7 @@ def demo(
     overwrite = overwrite or _holds_demo(out)
     check_free(out, ["summary.json"], overwrite)
     truth = CASES["6a"].truth
-    say(f"Simulating {events:,} ruptures of a double well from each of {len(_STARTS)} starts.")
+    say(f"Simulating {events:,} ruptures from each of {len(_STARTS)} starts in a known landscape.")
     with working() as show:
         show("Simulating", None)
         conditions = [fb.Condition(start=start) for start in _STARTS]

@@ -69,7 +69,7 @@ def banner(verdict: wording.Verdict) -> Markup:
 
 def _title(summary: Summary) -> str:
     if "truth" in summary:
-        return "Energy landscape of a simulated double well"
+        return "Energy landscape from simulated rupture times"
     names = [source["name"] for source in summary["data"]["sources"]]
     origin = ", ".join(names) if len(names) < 4 else f"{len(names)} files"
     group = f", group {summary['group']}" if "group" in summary else ""
@@ -80,12 +80,15 @@ def _overview(summary: Summary) -> Markup:
     """What voids the numbers comes before them, and what qualifies them after."""
     verdict = wording.verdict(summary)
     grave = [warning for warning in summary["warnings"] if wording.is_grave(warning)]
+    origin = f"From {wording.events(summary)}; {wording.model(summary)}."
+    if orders := wording.averaging(summary):
+        origin += f" The landscape and the three numbers above are {orders}."
     return join(
         banner(verdict),
         map(_warning, grave),
         tag("div", _cards(summary), kind=f"cards {verdict.level}"),
         (_warning(warning) for warning in summary["warnings"] if warning not in grave),
-        tag("p", f"From {wording.events(summary)}; {wording.model(summary)}.", kind="quiet"),
+        tag("p", origin, kind="quiet"),
     )
 
 
@@ -108,8 +111,7 @@ def _cards(summary: Summary) -> Iterator[Markup]:
 
 
 def _landscape_caption(summary: Summary) -> str:
-    orders = [str(row["n"]) for row in summary["potential"]["orders"]]
-    averaged = f", averaged over n = {', '.join(orders)}" if len(orders) > 1 else ""
+    averaged = f", {orders}" if (orders := wording.averaging(summary)) else ""
     text = f"The potential at zero force: the median and the pointwise 90% band{averaged}."
     if summary["units"] != "reduced":
         text += (
@@ -152,11 +154,13 @@ def _support(summary: Summary, figures: dict[str, Markup]) -> Iterator[Any]:
     support = summary["support"]
     directions = support["directions"]
     ranges = " and ".join(f"from {a:.2f} to {b:.2f}" for a, b in support["learned_ranges"])
+    halved = "Nowhere do they halve the prior's uncertainty about the slope."
+    if ranges:
+        halved = f"They halve the prior's uncertainty about the slope for x/L {ranges}."
     yield tag(
         "p",
         f"At n = {directions['n']} the data constrain {directions['constrained']} of "
-        f"{directions['unknowns']} combinations of the unknowns. They halve the prior's "
-        f"uncertainty about the slope {f'for x/L {ranges}' if ranges else 'nowhere'}.",
+        f"{directions['unknowns']} combinations of the unknowns. {halved}",
     )
     yield figures["support"], tables.sensitivity(summary)
     yield tag("p", f"These are at n = {directions['n']}, not averaged over orders.", kind="quiet")

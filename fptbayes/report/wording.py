@@ -133,6 +133,14 @@ def order(summary: Summary) -> str:
     return f"n = {summary['n']}, {how}"
 
 
+def averaging(summary: Summary) -> str:
+    """The orders behind the landscape and its numbers; empty if that is the chosen one alone."""
+    orders = [row["n"] for row in summary["potential"]["orders"]]
+    if orders == [summary["n"]]:
+        return ""
+    return f"{'averaged over' if len(orders) > 1 else 'at'} n = {', '.join(map(str, orders))}"
+
+
 def extension(summary: Summary) -> str:
     """``, with ...`` for a model in which events differ."""
     kind = summary["heterogeneity"]["used"]
@@ -144,6 +152,8 @@ def digest(summary: Summary, *, messages: bool = True) -> Iterator[str]:
     found, posterior = verdict(summary), summary["posterior"]
     yield ("FAILED. " if found.level == "failed" else "") + found.headline
     rows = {"Data": events(summary), "Model": model(summary)}
+    if orders := averaging(summary):
+        rows["Landscape"] = f"{orders}, as are the next three numbers"
     for key, (name, unit) in headline_units(summary).items():
         note = ", depends on the prior" if rests_on_prior(summary, key) else ""
         rows[name] = interval(summary["derived"][key], unit) + note

@@ -51,6 +51,16 @@ def test_a_failure_comes_before_any_number(stored, code):
     assert any("Do not rely" in text.get_text() for text in stored.figure().texts)
 
 
+def test_the_headline_says_which_orders_its_numbers_are_from(stored):
+    def headlines():
+        return repr(stored), page(stored.summary).text.split("Data against the model")[0]
+
+    assert all("averaged over n = 1, 2" in text for text in headlines())
+    rows = stored.summary["potential"]["orders"]
+    rows[:] = [row for row in rows if row["n"] == stored.n]
+    assert not any("averaged" in text or "three numbers" in text for text in headlines())
+
+
 def test_the_report_lists_what_reproduces_it_as_text(stored):
     data = stored.summary["data"]
     data["sources"] = [{"name": AWKWARD, "sha256": "ab" * 32, "size": 10}]
