@@ -6,14 +6,15 @@ from typing import Annotated, Any
 
 import typer
 
+from fptbayes.cli.measures import Measures
 from fptbayes.cli.simulate import scales_from
 from fptbayes.cli.terminal import numbers, option, say, working
-from fptbayes.errors import InputError
+from fptbayes.errors import InputError, check_positive
 
 _GUESS = "A guess, in place of a saved result"
 _RANGES = "What the instrument allows (one value, or LOW:HIGH)"
 _GOAL = "Budget and goal"
-_SEEN = "What the instrument sees"
+_SEEN = "What the instrument sees (in s, as 5ms, or reduced)"
 _GIVEN = "Particular conditions, in place of ranges"
 _CRITERIA = (
     "band, determinant, barrier_height, barrier_distance, zero_force_lifetime, length or "
@@ -27,7 +28,7 @@ Count = int | None
 
 def design(
     result: Annotated[
-        Path | None, typer.Argument(metavar="[RESULT]", help="A folder that fit wrote.")
+        Path | None, typer.Argument(metavar="RESULT", help="A folder that fit wrote.")
     ] = None,
     *,
     out: Annotated[Path | None, option("Write the design and its plot here.", "DIR")] = None,
@@ -46,7 +47,7 @@ def design(
     start: Annotated[Text, option("Fractions of L, or 'equilibrium'.", "RANGE", _RANGES)] = None,
     force: Annotated[Text, option("In pN, or reduced.", "RANGE", _RANGES)] = None,
     stiffness: Annotated[Text, option("Positive pulls outward.", "RANGE", _RANGES)] = None,
-    temperature: Annotated[Text, option("In K.", "RANGE", _RANGES)] = None,
+    temperature: Annotated[Text, option("In K, or as 20:37C.", "RANGE", _RANGES)] = None,
     theta: Annotated[Text, option("Reference over actual temperature.", "RANGE", _RANGES)] = None,
     loading_rate: Annotated[Text, option("In pN/s, or reduced.", "RANGE", _RANGES)] = None,
     condition: Annotated[
@@ -54,43 +55,57 @@ def design(
     ] = None,
     shares: Annotated[Text, option("Evaluate these shares; 1 for equal.", "W,...", _GIVEN)] = None,
     events: Annotated[Count, option("The budget in events, in all.", "N", _GOAL)] = None,
-    time: Annotated[Value, option("Or in measuring time: s, or reduced.", "T", _GOAL)] = None,
-    overhead: Annotated[float, option("The time lost for each event.", "T", _GOAL)] = 0.0,
+    time: Annotated[Text, option("Or in measuring time, such as 10h.", "T", _GOAL)] = None,
+    overhead: Annotated[Text, option("The time lost for each event.", "T", _GOAL)] = None,
     precision: Annotated[Value, option("The wanted standard deviation.", "SD", _GOAL)] = None,
     criterion: Annotated[str, option(_CRITERIA, "NAME", _GOAL)] = "band",
     max_conditions: Annotated[Count, option("Propose no more than this.", "N", _GOAL)] = None,
-    time_limit: Annotated[Value, option("Later events are censored.", "T", _SEEN)] = None,
-    dead_time: Annotated[Value, option("Shorter events are missed.", "T", _SEEN)] = None,
-    frame: Annotated[Value, option("Times are rounded to this interval.", "T", _SEEN)] = None,
+    time_limit: Annotated[Text, option("Later events are censored.", "T", _SEEN)] = None,
+    dead_time: Annotated[Text, option("Shorter events are missed.", "T", _SEEN)] = None,
+    frame: Annotated[Text, option("Times are rounded to this interval.", "T", _SEEN)] = None,
 ) -> None:
     """Propose conditions to measure, and say how many events are enough."""
     import fptbayes as fb
+    from fptbayes.model.units import ROOM_TEMPERATURE
     from fptbayes.report import atomic
     from fptbayes.report.design import NAMES
 
     if (result is None) == (coefficients is None):
         raise InputError("Give either the folder of a result or --coefficients, a guess.")
+    if result and (length, diffusivity, known, spread) != (None, None, None, 0):
+        raise InputError(
+            "A fit has its own L, D and spread; leave out --length, --diffusivity, --known and "
+            "--spread."
+        )
     if out is not None:
         atomic.check_free(out, NAMES, overwrite)
     texts = {"start": start, "force": force, "stiffness": stiffness, "temperature": temperature}
     texts |= {"theta": theta, "loading_rate": loading_rate}
-    ranges = {name: _range(name, text) for name, text in texts.items() if text is not None}
-    guess = (
-        fb.load(result) if result else fb.Landscape(numbers("--coefficients", coefficients or ""))
-    )
+    scales = scales_from(length, diffusivity, None)
+    if result:
+        guess = fb.load(result)
+        measures = Measures(reduced=guess.summary["units"] == "reduced")
+        reference = guess.draws.parameters.temperature
+    else:
+        guess = fb.Landscape(numbers("--coefficients", coefficients or ""))
+        measures, reference = Measures(reduced=scales is None), ROOM_TEMPERATURE
+    ranges = {k: _range(k, text, measures) for k, text in texts.items() if text is not None}
+    listed = [_condition(text, measures, reference) for text in condition or ()]
+    times = measures.given(time=time, overhead=overhead)
+    times |= measures.given(time_limit=time_limit, dead_time=dead_time, frame=frame)
     with working() as show:
         show("Designing", None)
         found = fb.design(
             guess,
             **ranges,
-            conditions=[_condition(text) for text in condition] if condition else None,
+            **times,
+            conditions=listed or None,
             shares=None if shares is None else numbers("--shares", shares),
-            **{"events": events, "time": time, "overhead": overhead, "precision": precision},
+            **{"events": events, "precision": precision},
             **{"criterion": criterion, "max_conditions": max_conditions, "n": n, "spread": spread},
-            **{"time_limit": time_limit, "dead_time": dead_time, "frame": frame},
             **{"draws": draws, "combine": combine, "threads": threads},
             prior=None if prior_scale is None else fb.Prior(scale=prior_scale),
-            scales=scales_from(length, diffusivity, None),
+            scales=scales,
             known=[name.strip() for name in known.split(",")] if known else (),
         )
         if out is not None:
@@ -109,32 +124,31 @@ def design(
         say(f"Wrote {', '.join(NAMES)} in {out}.")
 
 
-def _range(name: str, text: str) -> Any:
+def _range(name: str, text: str, measures: Measures) -> Any:
     if name == "start" and text.strip().lower() == "equilibrium":
         return "equilibrium"
-    try:
-        low, high = map(float, text.split(":") if ":" in text else (text, text))
-    except ValueError:
-        raise InputError(
-            f"--{name.replace('_', '-')} is {text!r}; give one number, or a range such as 0:0.9. "
-            "To choose among particular values, use --condition."
-        ) from None
-    return low, high
+    return measures.ends(name, text)
 
 
-def _condition(text: str) -> Any:
+def _condition(text: str, measures: Measures, reference: float) -> Any:
+    """``reference`` is the temperature in K at which theta is 1."""
     from fptbayes.model.condition import COLUMNS, Condition
 
+    names = (*COLUMNS, "temperature")
     values: dict[str, Any] = {}
-    for part in text.lower().replace(" ", "").split(","):
+    for part in text.replace(" ", "").split(","):
         name, _, value = part.partition("=")
-        if part == "start=equilibrium":
+        if part.lower() == "start=equilibrium":
             values["equilibrium"] = True
-        elif (name := name.replace("-", "_")) in COLUMNS and name not in values:
-            (values[name],) = numbers(f"{name} in --condition", value)
+        elif (name := name.lower().replace("-", "_")) in names and name not in values:
+            values[name] = measures.one(name, value, f"{name} in --condition")
         else:
             raise InputError(
-                f"--condition is {text!r}; give each of {', '.join(COLUMNS)} at most once, "
+                f"--condition is {text!r}; give each of {', '.join(names)} at most once, "
                 "as in start=0.3,force=2."
             )
+    if "temperature" in values:
+        if "theta" in values:
+            raise InputError(f"--condition is {text!r}; give theta or temperature, not both.")
+        values["theta"] = reference / check_positive("temperature", values.pop("temperature"))
     return Condition(**values)

@@ -13,7 +13,12 @@ from fptbayes.cli.study import study
 from fptbayes.cli.terminal import guarded
 from fptbayes.version import __version__
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 for _command in (demo, simulate, inspect, fit, design, study):
     app.command()(guarded(_command))
 

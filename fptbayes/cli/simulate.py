@@ -6,16 +6,19 @@ from typing import Annotated, Any
 
 import typer
 
+from fptbayes.cli.measures import Measures
 from fptbayes.cli.terminal import numbers, option, say, working
 from fptbayes.errors import InputError
 
 _CONDITIONS = "Conditions (lists with commas; every combination is simulated)"
 _UNITS = "Laboratory units (s, pN, nm)"
-_SEEN = "What the instrument sees"
+_SEEN = "What the instrument sees (times in s, as 5ms, or reduced)"
 _METHOD = "Method"
+_NOT_TEXT = (".xlsx", ".xls", ".ods", ".npy", ".npz", ".mat")
 
 Values = str | None
 Value = float | None
+Text = str | None
 
 
 def simulate(
@@ -34,10 +37,10 @@ def simulate(
     ] = None,
     length: Annotated[Value, option("L in nm; needs --diffusivity.", "L", _UNITS)] = None,
     diffusivity: Annotated[Value, option("D in nm^2/s; needs --length.", "D", _UNITS)] = None,
-    temperature: Annotated[Value, option("In K; 298.15 unless given.", "T", _UNITS)] = None,
-    time_limit: Annotated[Value, option("Later events are censored.", "T", _SEEN)] = None,
-    dead_time: Annotated[float, option("Shorter events are missed.", "T", _SEEN)] = 0.0,
-    frame: Annotated[float, option("Times are rounded to this interval.", "T", _SEEN)] = 0.0,
+    temperature: Annotated[Text, option("In K, or as 25C (the default).", "T", _UNITS)] = None,
+    time_limit: Annotated[Text, option("Later events are censored.", "T", _SEEN)] = None,
+    dead_time: Annotated[Text, option("Shorter events are missed.", "T", _SEEN)] = None,
+    frame: Annotated[Text, option("Times are rounded to this interval.", "T", _SEEN)] = None,
     spread: Annotated[float, option("The sd of ln rate between events.", "X", _SEEN)] = 0.0,
     outliers: Annotated[float, option("The fraction of stray times.", "X", _SEEN)] = 0.0,
     method: Annotated[str, option("auto, euler or exact.", "NAME", _METHOD)] = "auto",
@@ -52,12 +55,15 @@ def simulate(
     from fptbayes.report.checkpoint import fresh_seed
 
     atomic.check_free(out.parent, [out.name or "."], overwrite)
+    if out.suffix.lower() in _NOT_TEXT:
+        raise InputError(f"The table is written as CSV; call it {out.with_suffix('.csv')}.")
+    measures = Measures(reduced=length is None and diffusivity is None)
     landscape = fb.Landscape(numbers("--coefficients", coefficients))
     lists = {"force": force, "loading_rate": loading_rate, "stiffness": stiffness, "theta": theta}
-    conditions = [fb.Condition(**values) for values in _combinations(start, lists)]
-    scales = scales_from(length, diffusivity, temperature)
+    conditions = [fb.Condition(**values) for values in _combinations(start, lists, measures)]
+    scales = scales_from(length, diffusivity, measures.one("temperature", temperature))
     seed = fresh_seed() if seed is None else seed
-    seen = {"time_limit": time_limit, "dead_time": dead_time, "frame": frame}
+    seen = measures.given(time_limit=time_limit, dead_time=dead_time, frame=frame)
     stepping = {"method": method, "dt": dt, "bridge": bridge, "threads": threads}
     with working() as show:
         show("Simulating", None)
@@ -76,14 +82,14 @@ def simulate(
     )
 
 
-def _combinations(start: str, lists: dict[str, Values]) -> list[dict[str, Any]]:
+def _combinations(start: str, lists: dict[str, Values], measures: Measures) -> list[dict[str, Any]]:
     in_well = start.strip().lower() == "equilibrium"
     columns: dict[str, list[Any]] = (
         {"equilibrium": [True]} if in_well else {"start": numbers("--start", start)}
     )
     for name, text in lists.items():
         if text is not None:
-            columns[name] = numbers("--" + name.replace("_", "-"), text)
+            columns[name] = measures.several(name, text)
     return [dict(zip(columns, values, strict=True)) for values in product(*columns.values())]
 
 

@@ -11,7 +11,7 @@ from fptbayes.cli.terminal import say, working
 if TYPE_CHECKING:
     from fptbayes.studies.replicated.result import Study
 
-_SHOWN = ("rmse", "bound", "coverage", "chosen_n", "failed")
+_SHOWN = ("rmse", "bound", "coverage", "chosen_n", "poor_fit", "failed")
 _MOST_ROWS = 40
 
 
@@ -49,6 +49,8 @@ def study(
     for line in _overview(result).splitlines():
         say(line)
     say(f"Tables and figures are in {out}; begin with summary.csv.")
+    if quick:
+        say("This was a quick trial. For the full study, leave out --quick and use a new folder.")
     if result.failed:
         say(f"{result.failed:,} fits failed; failures.csv says why.", error=True, colour="red")
     if (result.table["failed"] == result.table["replicates"]).all():
@@ -64,6 +66,8 @@ def _overview(result: "Study") -> str:
     rows = rows.drop_duplicates(list(PLACE)).sort_index()
     rows = rows.assign(n=rows["n"].map(lambda n: n or ""))
     varied = [name for name in PLACE if rows[name].nunique() > 1]
+    if (rows["criterion"] == "").all():  # no order was chosen
+        rows = rows.assign(chosen_n=None)
     shown = rows[[*varied, "quantity", *_SHOWN]].dropna(axis="columns", how="all")
     text = shown.to_string(
         index=False, max_rows=_MOST_ROWS, na_rep="", float_format="{:.3g}".format

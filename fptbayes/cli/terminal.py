@@ -17,6 +17,8 @@ from fptbayes.errors import InputError
 
 INTERRUPTED = 130  # as shells report SIGINT
 
+_announced = threading.Event()
+
 
 def say(text: str = "", *, error: bool = False, colour: str | None = None) -> None:
     """Print one line as plain text, whatever it holds and whatever the terminal can encode."""
@@ -118,9 +120,15 @@ def working() -> Iterator[Callable[[str, float | None], None]]:
             yield show
 
 
-@functools.cache
-def _announce() -> None:
-    say("Compiling for this machine. The first run takes longer; later ones reuse it.", error=True)
+def _announce(kept: bool) -> None:
+    """Only the first kernel speaks: the helpers that it calls have no cache of their own."""
+    if _announced.is_set():
+        return
+    _announced.set()
+    outlook = "Later runs reuse it."
+    if not kept:
+        outlook = "No folder can keep it for later runs; set NUMBA_CACHE_DIR to a writable one."
+    say(f"Compiling the code that this needs, which takes a while. {outlook}", error=True)
 
 
 @contextmanager
@@ -130,8 +138,9 @@ def _announcing_compilation() -> Iterator[None]:
 
     class Listener(event.Listener):
         def on_start(self, started: Any) -> None:
-            if started.data["dispatcher"].py_func.__module__.startswith(("fptbayes", "simulate")):
-                _announce()
+            kernel = started.data["dispatcher"]
+            if kernel.py_func.__module__.startswith(("fptbayes", "simulate")):
+                _announce(kernel.stats.cache_path is not None)
 
         def on_end(self, ended: Any) -> None:
             pass

@@ -72,7 +72,7 @@ def _shares(axes: Axes, design: Design) -> None:
     rows = design.summary()["conditions"]
     shown = np.sort(np.argsort(-design.shares, kind="stable")[:_SHOWN])
     labels = [
-        ", ".join(f"{design.heading(name)} {_text(rows[k][name])}" for name in design.settings())
+        ", ".join(_setting(design, name, rows[k][name]) for name in design.settings())
         for k in shown
     ]
     bars = axes.barh(np.arange(len(shown)), 100 * design.shares[shown], 0.6, color=MODEL)
@@ -85,8 +85,9 @@ def _shares(axes: Axes, design: Design) -> None:
     axes.set(xlabel=f"Share of the {of} (%)", title=title)
 
 
-def _text(value: float | str) -> str:
-    return value if isinstance(value, str) else f"{value:.6g}"
+def _setting(design: Design, name: str, value: float | str) -> str:
+    text = value if isinstance(value, str) else f"{value:.6g}"
+    return f"{name.replace('_', ' ')} {text} {design.unit(name)}".rstrip()
 
 
 def _folded(label: str) -> str:

@@ -2,12 +2,15 @@ import hashlib
 import json
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 
 import fptbayes as fb
+from fptbayes.cli import terminal
 from fptbayes.report import fitting
 
 
@@ -23,6 +26,51 @@ def test_help_imports_no_numerical_library():
 
 def test_version(run):
     assert run("--version") == f"fptbayes {fb.__version__}\n"
+
+
+def test_short_help(run):
+    assert run("design -h") == run("design --help")
+
+
+@pytest.mark.parametrize("kept, outlook", [(True, "reuse it"), (False, "NUMBA_CACHE_DIR")])
+def test_the_compiling_notice_says_whether_it_will_recur(
+    kept, outlook, capsys, monkeypatch, tmp_path
+):
+    monkeypatch.setattr(terminal, "_announced", threading.Event())
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+
+    def one():
+        return 1
+
+    one.__module__ = "fptbayes"
+    with terminal.working():
+        numba.njit(cache=kept)(one)()
+        numba.njit(one)()
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.startswith("Compiling") and outlook in line
+
+
+def test_simulate_takes_units_as_fit_does(run):
+    line = "simulate --coefficients -12,6 --length 1.2 --diffusivity 1e4 --events 20 --seed 1"
+    line += " --method exact"
+    run(f"{line} --out a --force 4,8 --dead-time 0.005 --time-limit 60 --temperature 310")
+    run(f"{line} --out b --force 4e3,8e3fN --dead-time 5ms --time-limit 1min --temperature 36.85C")
+    assert Path("a").read_text() == Path("b").read_text()
+
+
+def test_a_quick_study_says_how_to_run_the_full_one(run, monkeypatch):
+    monkeypatch.setattr("fptbayes.report.studies.plots.write_plots", lambda *_: None)
+    tables = (
+        "events = 50\n[truth.a]\ncoefficients = [1]\n[design.b]\nstart = 0.5\n[estimator.newton]"
+    )
+    Path("fixed.toml").write_text(f"replicates = 2\n{tables}")
+    Path("chosen.toml").write_text(
+        f"replicates = 2\n{tables}\ncriterion = 'bic'\nn_max = 2\ncheck = true"
+    )
+    quick = run("study fixed.toml --out a --workers 1 --quick")
+    full = run("study chosen.toml --out b --workers 1")
+    assert "leave out --quick" in quick and "--quick" not in full
+    assert all(name in full and name not in quick for name in ("chosen_n", "poor_fit"))
 
 
 def test_simulate_writes_what_python_simulates(run):
@@ -76,6 +124,18 @@ def test_a_failure_is_the_last_line(run, times, no_figures):
         ("simulate --coefficients 1,x --out a", "--coefficients"),
         ("simulate --coefficients 1 --start 1 --out a", "outside [0, 1)"),
         ("simulate --coefficients 1 --length 2 --out a", "--diffusivity"),
+        ("simulate --coefficients 1 --out a.xlsx", "call it a.csv"),
+        ("simulate --coefficients 1 --dead-time 5ms --out a", "units are reduced"),
+        ("simulate --coefficients 1 --length 2 --diffusivity 9 --temperature 25 --out a", "25C"),
+        ("simulate --coefficients 1 --length 2 --diffusivity 9 --frame 5pN --out a", "as in 5ms"),
+        ("design --coefficients 1 --events 9 --force 2,6", "--condition"),
+        ("design --coefficients 1 --events 9 --force 6:2", "lower end first"),
+        ("design --coefficients 1 --events 9 --force 0:30pN", "units are reduced"),
+        ("design --coefficients 1 --events 9 --temperature 20:37", "25C"),
+        ("design --coefficients 1 --events 9 --condition theta=1,temperature=300", "not both"),
+        ("design --coefficients 1 --events 9", "--start 0:0.9"),
+        ("design --coefficients 1 --start 0.5", "--events"),
+        ("design a --events 9 --force 5 --length 2", "leave out --length"),
         ("simulate --coefficients -40 --method euler --out a", "steps"),
         ("simulate --coefficients 1 --out . --overwrite", "is a folder"),
         ("simulate --coefficients 1 --out " + "a" * 300, "too long"),

@@ -178,6 +178,30 @@ def test_the_command_designs_from_a_saved_result(old_data, tmp_path):
     assert len(lines) == 1 + len(saved["conditions"])
     assert (tmp_path / "plan" / "design.png").read_bytes().startswith(b"\x89PNG")
     assert "already exists" in run(*options).output
+    assert "up to 3 coefficients" in run(*options[:5], "--n", 2).output
+    assert "--no-combine" in run(*options[:5], "--prior-scale", 2).output
+
+
+def test_the_command_takes_units():
+    guess = ("--coefficients", "-15,4,5", "--length", 1.5, "--diffusivity", 1e4, "--json")
+    guess += ("--time", "10h", "--overhead", "500ms", "--dead-time", "5ms")
+    budget = {"scales": SCALES, "time": 36_000, "overhead": 0.5, "dead_time": 0.005}
+    done = run(*guess, "--force", "0.002:0.01nN", "--temperature", "20:37C")
+    same = fb.design(DEEP, force=(2, 10), temperature=(293.15, 310.15), **budget)
+    assert json.loads(done.stdout)["error"] == pytest.approx(same.error)
+    done = run(*guess, "--condition", "force=5pN,temperature=37C")
+    (row,) = json.loads(done.stdout)["conditions"]
+    assert (row["force"], row["temperature"]) == pytest.approx((5, 310.15))
+
+
+def test_what_was_not_given_is_said():
+    reduced = fb.design(WELL, start=0.5, events=100)
+    laboratory = fb.design(DEEP, scales=SCALES, force=5, events=100)
+    for words, design in (("reduced", reduced), ("No force", reduced), ("No start", laboratory)):
+        assert [d for d in (reduced, laboratory) if words in " ".join(d.assumptions)] == [design]
+    assert "\nAs efficient as" in repr(reduced)
+    (label,) = laboratory.figure().axes[2].get_yticklabels()
+    assert label.get_text() == "start 0, force 5 pN"
 
 
 def test_the_command_evaluates_a_design():

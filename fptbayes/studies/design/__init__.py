@@ -27,6 +27,8 @@ from fptbayes.studies.design.ranges import Range, Ranges
 from fptbayes.studies.design.search import Search
 from fptbayes.studies.fisher import FINE
 
+_REDUCED = "Units are reduced: times are in L²/D and forces in kT/L, not in s and pN."
+
 
 def design(
     guess: Any,
@@ -112,6 +114,7 @@ def design(
                 found = replace(found, budget=max(needed, 1))
             answer = verdict(found, precision, search if shares is None else None)
             found = replace(found, precision=precision, verdict=answer)
+        notes += [_REDUCED] if belief.space.reduced else []
         return replace(found, warnings=warnings_of(found), assumptions=(*belief.notes, *notes))
 
 
@@ -129,7 +132,10 @@ def _budget(events: int | None, time: float | None, precision: float | None) -> 
     if time is not None:
         return check_positive("time", time)
     if precision is None:
-        raise InputError("Give a budget, as events or as time, or the precision that you want.")
+        raise InputError(
+            "Give a budget, as --events or --time, or the --precision that you want "
+            "(events=, time= or precision= in Python)."
+        )
     return None
 
 
@@ -175,9 +181,18 @@ def _allowed(
     if shares is not None:
         raise InputError("shares belong to a list of conditions; give both, or neither.")
     if not settings:
-        example = "start" if belief.space.reduced else "force"
-        raise InputError(f"Say what the instrument allows, such as a range of the {example}.")
-    return Ranges(held | settings, belief.space.temperature), window | kept, notes
+        name, high = ("start", 0.9) if belief.space.reduced else ("force", 30)
+        raise InputError(
+            f"Say what the instrument allows, such as --{name} 0:{high} "
+            f"({name}=(0, {high}) in Python)."
+        )
+    settings = held | settings
+    if "start" not in settings:
+        notes.append("No start is given; events start at the wall, x = 0.")
+    if "force" not in settings:
+        ramps = "loading_rate" in settings
+        notes.append("Ramps start from zero force." if ramps else "No force is given; it is zero.")
+    return Ranges(settings, belief.space.temperature), window | kept, notes
 
 
 def _habits(facts: dict[str, Any] | None) -> dict[str, Any]:

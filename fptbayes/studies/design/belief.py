@@ -79,13 +79,21 @@ def belief_of_fit(
 ) -> Belief:
     """``count`` draws of a Posterior or a Result. ``facts`` describe its data, if known."""
     source, natural, twins_open = _draws_of(fit)
+    if n is not None and check_count("n", n, 1, MAX_N) < source.n:
+        raise InputError(
+            f"n is {n}, but this fit's landscapes have up to {source.n} coefficients. Give at "
+            "least that many, or first fit again with n fixed."
+        )
     space = replace(
         source,
         n=check_count("n", source.n if n is None else n, source.n, MAX_N),
         prior=(prior or source.prior),
     )
     if combine and prior is not None:
-        raise InputError("The fit has its prior already; leave out prior, or set combine=False.")
+        raise InputError(
+            "The fit has its prior already. Leave out the new one, or plan to fit the new events "
+            "alone with --no-combine (combine=False in Python)."
+        )
     if combine and not np.ptp(natural, axis=0).all():
         raise InputError("The fit's draws do not differ; sample again, or set combine=False.")
     thinned = space.padded(natural[:: 1 + len(natural) // 2000], source)

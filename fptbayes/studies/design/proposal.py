@@ -134,9 +134,13 @@ class Design:
             rows.append(row | {"time_per_event": each[k], "time": self.times[k]})
         return rows
 
+    def unit(self, name: str) -> str:
+        """That of a column, or an empty string."""
+        return "" if self.belief.space.reduced else _UNITS.get(name, "")
+
     def heading(self, name: str) -> str:
         """The name of a column, with its unit."""
-        unit = None if self.belief.space.reduced else _UNITS.get(name)
+        unit = self.unit(name)
         return name.replace("_", " ") + (f" ({unit})" if unit else "")
 
     def summary(self) -> dict[str, Any]:
@@ -193,6 +197,7 @@ class Design:
         lines.append(f"Expected 90% band of the potential: +/- {widest:.3g} kT at its widest.")
         if self.efficiency is not None:
             percent = math.floor(100 * self.efficiency + 1e-6)
-            lines.append(f"At least {percent}% as efficient as any mix of the conditions examined.")
+            measure = f"At least {percent}% as" if percent < 100 else "As"
+            lines.append(f"{measure} efficient as the best mix of the conditions examined.")
         lines += [self.verdict] if self.verdict else []
         return "\n".join(lines + [f"{w['code']}: {w['message']}" for w in self.warnings])
