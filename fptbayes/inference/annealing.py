@@ -21,6 +21,8 @@ _PARTICLES = 60  # for each unknown
 _MOVED = 0.55  # accepted moves for each particle at each temperature
 _MAX_SWEEPS = 4
 _MAX_STAGES = 40
+_MOST_OPTIMA = 6
+_NEGLECTED = 0.2  # share of the particles
 
 
 def effective_size(log_weights: Floats) -> float:
@@ -41,10 +43,10 @@ def _fitted(
     return Proposal.fit(z, weights, effective_size(log_weights), rng, signs)
 
 
-def _resampled(log_weights: Floats, count: int, rng: np.random.Generator) -> Ints:
-    """Systematic resampling."""
+def resampled(log_weights: Floats, count: int, offset: float) -> Ints:
+    """Systematic resampling, with an ``offset`` between 0 and 1."""
     share = np.cumsum(np.exp(log_weights - log_sum_exp(log_weights)))
-    return np.searchsorted(share / share[-1], (np.arange(count) + rng.random()) / count)
+    return np.searchsorted(share / share[-1], (np.arange(count) + offset) / count)
 
 
 def laplace_mixture(optima: Optima) -> Mixture:
@@ -85,7 +87,7 @@ def explore(
     log_weights = log_density - near.log_density(z)
     share = effective_size(log_weights) / len(z)
     if share < _FAIR or (target.space.ridge and share < _GOOD):
-        z = _anneal(target, near, rng, signs, tick)
+        z = _cloud(optima, near, rng, signs, tick)
         log_weights = np.zeros(len(z))
         proposal = _fitted(z, log_weights, rng, signs).blend(near, 0.03)
     elif share < _GOOD:
@@ -101,26 +103,57 @@ def explore(
                 np.array([q.log_density(z) for q in proposals]), 0
             )
         proposal = _fitted(z, log_weights, rng, signs)
-    z = rng.permutation(z[_resampled(log_weights, walkers, rng)])
+    z = rng.permutation(z[resampled(log_weights, walkers, rng.random())])
     return proposal.arrays() | {"z": z, "symmetric": np.array(signs is not None)}
 
 
-def _anneal(
-    target: Target,
+def _cloud(
+    optima: Optima,
     near: Mixture,
     rng: np.random.Generator,
     signs: Floats | None,
     tick: Callable[[], None],
 ) -> Floats:
-    """Sequential Monte Carlo through reference^(1 - beta) * posterior^beta; gives its particles."""
-    count = _PARTICLES * target.space.size
+    """Points over the whole posterior, with a fair number of them at every optimum.
+
+    Annealing weighs separate modes only roughly, and can all but lose the heaviest. So each optimum
+    that it neglects gets points of its own, and the chains then find the true weights.
+    """
+    target, count = optima.target, _PARTICLES * optima.target.space.size
     broad = candidates(target.space, rng, 1000)
     reference = Mixture.fit(broad, np.ones(len(broad)), 1, rng)
     z = reference.draw(rng, count)
-    log_density, beta = target.log_density(z), 0.0
+    log_density = target.log_density(z)
     if np.isfinite(log_density).sum() < count / 10:  # the reference is of no use
         reference, z = near, np.vstack([near.means, near.draw(rng, count)])[:count]
         log_density = target.log_density(z)
+    clouds = [_anneal(target, reference, z, log_density, near, rng, signs, tick)]
+    for run in optima.runs[:_MOST_OPTIMA]:
+        own = laplace_mixture(Optima(target, [run])).mirrored(signs)
+        z = np.concatenate(clouds)
+        if _share_at(own, near, z) < _NEGLECTED:
+            z = np.vstack([run.point, own.draw(rng, count // 3)])
+            clouds.append(_anneal(target, own, z, target.log_density(z), own, rng, signs, tick))
+    return np.concatenate(clouds)
+
+
+def _share_at(own: Mixture, near: Mixture, z: Floats) -> float:
+    """The share of the points to which no component of ``near`` is closer than one of ``own``."""
+    return float(np.mean(own.distances(z).min(axis=1) < 1.5 * near.distances(z).min(axis=1)))
+
+
+def _anneal(
+    target: Target,
+    reference: Mixture,
+    z: Floats,
+    log_density: Floats,
+    near: Mixture,
+    rng: np.random.Generator,
+    signs: Floats | None,
+    tick: Callable[[], None],
+) -> Floats:
+    """Sequential Monte Carlo of draws ``z`` through reference^(1 - beta) * posterior^beta."""
+    count, beta = len(z), 0.0
     for stage in range(_MAX_STAGES, 0, -1):
         tilt = log_density - reference.log_density(z)
         rise = _next_rise(tilt, 1 - beta) if stage > 1 else 1 - beta
@@ -128,7 +161,7 @@ def _anneal(
         proposal = _fitted(z, rise * tilt, rng, signs)
         if last:  # the optima may hold a narrow mode that no particle has found
             proposal = proposal.blend(near, 0.2)
-        rows = _resampled(rise * tilt, count, rng)
+        rows = resampled(rise * tilt, count, rng.random())
         z, log_density, moved = z[rows], log_density[rows], 0.0
         for sweep in range(_MAX_SWEEPS):
             tick()

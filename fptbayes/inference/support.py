@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fptbayes.arrays import Floats, log_sum_exp
-from fptbayes.inference.annealing import effective_size
+from fptbayes.inference.annealing import effective_size, resampled
 from fptbayes.inference.comparison import Comparison
 from fptbayes.inference.draws import GRID, Band, Draws
 from fptbayes.inference.likelihood import Likelihood
@@ -88,8 +88,7 @@ def prior_sensitivity(
     before = headline(Draws(space.parameters(natural)), start)
     log_weights = wide.log_prior(natural) - space.log_prior(natural)
     if effective_size(log_weights) > 0.85 * len(natural):  # the same draws will do, reweighted
-        share = np.cumsum(np.exp(log_weights - log_sum_exp(log_weights)))
-        rows = np.searchsorted(share[:-1], (np.arange(_DRAWS) + 0.5) / _DRAWS)
+        rows = resampled(log_weights, _DRAWS, 0.5)
         after = {name: values[rows] for name, values in before.items()}
     else:
         sampler = comparison.sampler(space.n, space.heterogeneity).under(wide, "a wider prior")
