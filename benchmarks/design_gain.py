@@ -47,7 +47,7 @@ def achieved(truth, design, replicates, stream):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--events", type=int, default=200_000)
-    parser.add_argument("--replicates", type=int, default=120, help="a third for the paper's")
+    parser.add_argument("--replicates", type=int, default=240)
     options = parser.parse_args()
     print("| Landscape | Design | Predicted | Achieved | Ratio | No prior | Warnings | CPU (s) |")
     for i, figures in enumerate((["6a"], ["6b", "6c"])):
@@ -55,8 +55,7 @@ def main():
         for j, (name, settings) in enumerate(designs(figures)):
             began = time.process_time()
             design = fb.design(truth, events=options.events, **settings)
-            count = max(options.replicates // (3 if "shares" in settings else 1), 2)
-            (error, plain), (noise, _) = achieved(truth, design, count, (i, j))
+            (error, plain), (noise, _) = achieved(truth, design, options.replicates, (i, j))
             codes = " ".join(warning["code"] for warning in design.warnings)
             print(
                 f"| {figures[0]} | {name} | {design.error:.3f} | {error:.3f} ± {noise:.3f} | "

@@ -30,18 +30,28 @@ def varies(column: Floats) -> bool:
 def group_rows(columns: list[Floats]) -> tuple[Ints, Ints]:
     """Number the distinct rows in ascending order: each row's number, and one row for each."""
     index = np.zeros(len(columns[0]), dtype=np.int64)
-    for position, column in enumerate(filter(varies, columns)):
-        levels = np.unique(column)
-        index = index * len(levels) + np.searchsorted(levels, column)
-        if position:
-            index = np.searchsorted(np.unique(index), index)
+    varying = list(filter(varies, columns))
+    if not varying:
+        return index.astype(np.int32), np.array([len(index) - 1])
+    for position, column in enumerate(varying):
+        rank = _ranks(column)
+        index = _ranks(index * (rank.max() + 1) + rank) if position else rank
     member = np.empty(index.max() + 1, dtype=np.int64)
     member[index] = np.arange(len(index))
     return index.astype(np.int32), member
 
 
+def _ranks(column: Floats) -> Ints:
+    """The place of each value among the distinct ones. Searching beats sorting if they are few."""
+    if len(np.unique(column[:: 1 + len(column) // 2000])) > 500:
+        return np.unique(column, return_inverse=True)[1]
+    return np.searchsorted(np.unique(column), column)
+
+
 def split_by(index: Ints) -> list[Ints]:
     """The positions that hold each distinct value of ``index``, in ascending order of value."""
+    if not varies(index):
+        return [np.arange(len(index))]
     small = index.astype(np.int16) if index.max() < 2**15 else index  # for a radix sort
     order = np.argsort(small, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(small[order])) + 1)

@@ -7,7 +7,10 @@ functions then cost the same for a million events as for a thousand.
 """
 
 import math
+from collections.abc import Callable
+from functools import reduce
 from itertools import product
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -19,7 +22,7 @@ from fptbayes.model.condition import COLUMNS
 
 _CELL = 1.5  # width in ln t, for times as broad as exponential ones
 _EXTREMES = 2  # the earliest and latest events weigh most on a fit, so they stay themselves
-_CHUNK = 50_000
+_CHUNK = 8000  # events whose features fit in the processor's cache
 
 
 def compress(data: Dataset) -> tuple[Dataset, Floats]:
@@ -81,31 +84,34 @@ def _compress_cell(axes: list[Floats], degree: int) -> tuple[Ints, Floats]:
         return np.arange(size), np.ones(size)
     axes = [unit_range(axis, axis.min(), axis.max()) for axis in axes]
     powers = np.array([p for p in product(range(degree + 1), repeat=len(axes)) if sum(p) <= degree])
-    kept, weights = np.zeros(0, dtype=int), np.zeros(0)
-    for first in range(0, size, _CHUNK):
-        fresh = np.arange(first, min(first + _CHUNK, size))
-        kept, weights = np.append(kept, fresh), np.append(weights, np.ones(len(fresh)))
-        features = np.ones((len(powers), len(kept)))
-        for axis, exponents in zip(axes, powers.T, strict=True):
-            features *= chebyshev.chebvander(axis[kept], degree).T[exponents]
-        chosen, weights = _recombine(features, weights)
-        kept = kept[chosen]
-    return kept, weights
+
+    def features(rows: Any) -> Floats:
+        tables = (chebyshev.chebvander(axis[rows], degree).T for axis in axes)
+        if len(axes) == 1:
+            return next(tables)
+        return reduce(np.multiply, (t[p] for t, p in zip(tables, powers.T, strict=True)))
+
+    return _recombine(features, size, len(powers))
 
 
-def _recombine(features: Floats, weights: Floats) -> tuple[Ints, Floats]:
-    """Thin the columns to as many as there are rows, keeping their weighted sum.
+def _recombine(features: Callable[[Any], Floats], size: int, count: int) -> tuple[Ints, Floats]:
+    """Thin ``size`` events to ``count``, keeping the weighted sum of their ``count`` features.
 
-    Runs of columns are merged, a non-negative solve keeps a few of the runs, and so on down to
-    single columns (Litterer and Lyons' recombination).
+    Runs of events are merged, a non-negative solve keeps a few of the runs, and so on down to
+    single events (Litterer and Lyons' recombination).
     """
     from scipy.optimize import nnls
 
-    kept = np.arange(len(weights))
-    while len(kept) > len(features):
-        runs = min(len(kept), max(3 * len(features), 128))
+    kept, weights = np.arange(size), np.ones(size)
+    while len(kept) > count:
+        runs = min(len(kept), max(3 * count, 128))
         bounds = np.arange(runs + 1) * len(kept) // runs
-        sums = np.add.reduceat(features * weights, bounds[:-1], axis=1)
+        sums, stride = np.empty((count, runs)), 1 + _CHUNK * runs // len(kept)
+        for first in range(0, runs, stride):
+            edges = bounds[first : first + stride + 1]
+            rows = slice(edges[0], edges[-1])
+            values = features(rows) if len(kept) == size else features(kept[rows]) * weights[rows]
+            sums[:, first : first + stride] = np.add.reduceat(values, edges[:-1] - edges[0], axis=1)
         try:
             factors, miss = nnls(sums, sums.sum(axis=1), maxiter=50 * runs)
         except RuntimeError:
@@ -114,5 +120,5 @@ def _recombine(features: Floats, weights: Floats) -> tuple[Ints, Floats]:
             break
         weights = weights * np.repeat(factors, np.diff(bounds))
         alive = np.flatnonzero(weights > 0)
-        kept, weights, features = kept[alive], weights[alive], features[:, alive]
+        kept, weights = kept[alive], weights[alive]
     return kept, weights

@@ -1,13 +1,13 @@
 """Rupture times drawn from the model's own distribution, by inverting it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from fptbayes.arrays import Floats, Ints, group_rows
+from fptbayes.arrays import Floats, Ints, group_rows, split_by
 from fptbayes.model.condition import COLUMNS, Condition
 from fptbayes.model.landscape import Landscape
 from simulate.pulls import Pulls
@@ -44,9 +44,8 @@ def _solve(landscape: Landscape, base: Condition, name: str, value: float, p: Fl
     return quantiles(landscape, replace(base, **{name: value}), p)  # type: ignore[arg-type]
 
 
-def _groups(columns: list[Floats]) -> Iterator[Ints]:
-    index, _ = group_rows(columns)
-    yield from np.split(np.argsort(index, kind="stable"), np.cumsum(np.bincount(index))[:-1])
+def _groups(columns: list[Floats]) -> list[Ints]:
+    return split_by(group_rows(columns)[0])
 
 
 def _sweep(

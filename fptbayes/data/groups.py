@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fptbayes.arrays import Floats, Ints, varies
+from fptbayes.arrays import Floats, Ints, split_by, varies
 from fptbayes.data.dataset import FEW_CONDITIONS, Dataset
 from fptbayes.errors import check_count
 from fptbayes.model.condition import COLUMNS
@@ -93,8 +93,8 @@ def quantile_bins(rows: Ints, values: Floats, most: int, smallest: int) -> list[
 
 
 def partition(rows: Ints, index: Ints) -> list[Ints]:
-    order = np.argsort(index.astype(np.min_scalar_type(index.max())), kind="stable")
-    return np.split(rows[order], np.cumsum(np.bincount(index))[:-1])
+    """The rows for each value of ``index``."""
+    return [rows[positions] for positions in split_by(index)]
 
 
 def varying_columns(data: Dataset) -> list[str]:

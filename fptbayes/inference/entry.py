@@ -59,7 +59,9 @@ def sample(
         if not check.ok:
             found += notices.notice("poor_fit", explain_misfit(data, check, heterogeneity))
         directions = support.constrained_directions(posterior, problem.likelihood(heterogeneity))
-        found += notices.prior({"directions": directions, "sensitivity": {}})
+        found += notices.prior(
+            {"directions": directions, "sensitivity": {}}, posterior.space.others
+        )
         found += notices.modes(support.separate_modes(posterior, problem.rng("modes")), posterior.n)
         found += notices.twins(posterior.twin_axis is not None)
         return replace(posterior, warnings=found + notices.few_events(problem.ruptures))

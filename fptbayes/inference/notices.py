@@ -9,6 +9,7 @@ from fptbayes.inference.posterior import LEAST_ESS, RHAT_LIMIT, Posterior
 
 Notices = list[dict[str, str]]
 
+_SCALES = {"length": "L", "diffusivity": "D"}
 _NAMES = {
     "barrier_height": "the barrier height",
     "barrier_distance": "the distance to the barrier",
@@ -72,8 +73,8 @@ def heterogeneity(used: str, plain: Goodness | None, draws: dict[str, Any]) -> N
     )
 
 
-def prior(support: dict[str, Any]) -> Notices:
-    """For headline numbers that the data do not determine."""
+def prior(support: dict[str, Any], unknowns: tuple[str, ...]) -> Notices:
+    """For headline numbers that the data do not determine; ``unknowns`` follow the coefficients."""
     directions = support["directions"]
     counted = (
         f"At n = {directions['n']} the data constrain {directions['constrained']} of "
@@ -87,7 +88,8 @@ def prior(support: dict[str, Any]) -> Notices:
         what = f"The prior matters: one twice as wide moves or widens {listed}."
     else:
         return []
-    advice = "More forces or starts would help, as would known values of L and D."
+    known = " or ".join(_SCALES[name] for name in unknowns if name in _SCALES)
+    advice = f"More forces or starts would help{f', as would a known {known}' if known else ''}."
     return notice("prior_dominated", f"{what} {counted} {advice}")
 
 

@@ -136,7 +136,7 @@ def _warnings(analysis: Analysis, others: dict[str, Any]) -> notices.Notices:
         found += notices.notice("poor_fit", explain_misfit(analysis.data, analysis.check, kind))
     found += notices.heterogeneity(kind, analysis.plain_check, others)
     if support:
-        found += notices.prior(support)
+        found += notices.prior(support, posterior.space.others)
         found += notices.modes(support["modes"], support["directions"]["n"])
     found += notices.twins(analysis.folded)
     found += notices.selection(analysis.table, posterior.n, analysis.criterion)

@@ -42,6 +42,16 @@ def test_transforms_of_exponential_times():
     assert_allclose(found.covariance, covariance, rtol=4 * np.sqrt(6 / size))
 
 
+@pytest.mark.parametrize("digits", [2, 15])
+def test_transforms_of_many_events_are_their_plain_means(digits):
+    times = 0.01 + np.random.default_rng(3).lognormal(0, 2, 50_000).round(digits)
+    s = np.geomspace(1e-3, 100, 9)
+    (found,) = fb.empirical_transforms(fb.Dataset(times, reduced=True), s)
+    decay = np.exp(-s[:, None] * times)
+    assert_allclose(found.values, decay.mean(axis=1), 0, 1e-12)
+    assert_allclose(found.covariance * len(times), np.cov(decay), 0, 1e-12)
+
+
 def test_transforms_refuse_censored_events():
     with pytest.raises(fb.InputError, match="censored"):
         fb.empirical_transforms(fb.Dataset([1, 2, 3], censored=[0, 0, 1]))

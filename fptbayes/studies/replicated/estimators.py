@@ -62,6 +62,10 @@ class Estimator:
     ignore: Any = ()
 
     def __post_init__(self) -> None:
+        if self.method is None:
+            raise InputError(
+                f"This name is not a method, so give one: method is one of {', '.join(METHODS)}."
+            )
         takes = ("method", "ignore", *_TAKES[check_choice("method", self.method, METHODS)])
         for name in (item.name for item in fields(self)):
             if getattr(self, name) is not None and name not in takes:

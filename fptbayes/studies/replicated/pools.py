@@ -19,7 +19,7 @@ Outcome = tuple[int, Any]
 
 CONNECT_SECONDS = 20.0
 
-_AHEAD = 3  # jobs in flight for each worker, so that none waits for the next
+_AHEAD = 2  # jobs in flight for each worker: none waits for the next, and loky queues them all
 _BREAKDOWNS = (CancelledError, ImportError, OSError, RuntimeError)
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -58,6 +58,10 @@ def _until_broken(
     except BrokenExecutor:
         return sorted(flying)
     finally:
+        # loky prints a traceback if it is killed with a job that it has not yet queued.
+        patience = time.monotonic() + 1
+        while time.monotonic() < patience and not all(f.running() or f.done() for f in futures):
+            time.sleep(0.005)
         pool.shutdown(kill_workers=bool(flying))
 
 

@@ -3,7 +3,7 @@
 import json
 from dataclasses import replace
 from functools import lru_cache
-from time import thread_time
+from time import perf_counter, thread_time
 from typing import Any
 
 from fptbayes.errors import InputError
@@ -38,7 +38,7 @@ def _grid(settings: str) -> Grid:
 
 def _replicate(grid: Grid, task: int) -> Record:
     cell, replicate = grid.place(task)
-    truth, faults, began = grid.truths[cell.truth], grid.faults[cell.faults], thread_time()
+    truth, faults, began = grid.truths[cell.truth], grid.faults[cell.faults], perf_counter()
     rng = grid.rng("data", *cell, replicate)
     seed = int(rng.integers(2**31))
     try:
@@ -48,7 +48,8 @@ def _replicate(grid: Grid, task: int) -> Record:
         data, method = measure(truth, bond, design, counts, faults, grid.simulation, rng)
     except Exception as error:
         return failed_task(grid, task, f"The simulation failed. {_describe(error)}")
-    record = {"task": task, "simulation": method, "seconds": thread_time() - began}
+    # By the clock, because paths are stepped on another thread.
+    record = {"task": task, "simulation": method, "seconds": perf_counter() - began}
     if bond is not None:
         bond = replace(bond, spread=faults.spread, outliers=faults.outliers)
         record["true_n"] = bond.n
