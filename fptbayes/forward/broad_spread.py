@@ -27,7 +27,7 @@ _TAPS = np.array([47, 39, 35, 35, 37])
 
 _ERROR = 2e-9  # of a density of ln T, over the largest w that enters it
 _TRUSTED = 1e3  # times its error, for a value to be kept
-_LARGEST_ROOT = 90.0  # sqrt(s); beyond it one mesh for every s costs more than the other method
+_LARGEST_ROOT = 90.0  # sqrt(s) on gentle ground; beyond it the general method is cheaper
 
 
 def _filters() -> Floats:
@@ -55,10 +55,12 @@ def _transforms(view: Survey, log_s: float, step: float, span: float, w: Floats,
     Gives -1 if that takes too large an s.
     """
     drop = look_up(view.cells, X, view.start, PHI) - look_up(view.cells, X, 1.0, PHI)
-    root = max(drop / 2 - math.log(cut), 4.0) / view.distance
+    depth = -math.log(cut)  # of w, which falls as if the drift were even
+    root = math.sqrt(depth * (depth + drop)) if drop > 0 else max(depth + drop / 2, 4.0)
+    root /= view.distance
     first = int(min(max(math.ceil((log_s - 2 * math.log(root)) / step), 0), len(w) - 1))
     s = math.exp(log_s - first * step)
-    if not s < _LARGEST_ROOT**2:
+    if not s < (_LARGEST_ROOT + view.variation / 2) ** 2:
         return -1
     mesh = build_mesh(view, view.wall, math.sqrt(s), span)
     work = np.zeros((3, (len(w) - first + BLOCK - 1) // BLOCK * BLOCK))

@@ -134,3 +134,9 @@ _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")
+
+
+@inlined
+def lane_sum(x: Any) -> float:
+    """The sum of the four doubles."""
+    return (lane(x, 0) + lane(x, 1)) + (lane(x, 2) + lane(x, 3))

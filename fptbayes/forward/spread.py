@@ -9,7 +9,18 @@ import math
 import numpy as np
 
 from fptbayes.arrays import Floats
-from fptbayes.forward.lanes import inner, leaf
+from fptbayes.forward.lanes import (
+    WIDTH,
+    fma,
+    inlined,
+    inner,
+    join,
+    lane,
+    lane_sum,
+    leaf,
+    load,
+    splat,
+)
 from fptbayes.forward.law import Accuracy, row_law
 from fptbayes.forward.survey import Survey
 
@@ -43,6 +54,25 @@ def _resolving_step(law: Floats, step: float) -> float:
     return max(step * math.sqrt(0.45 / bend), 0.02) if bend > 0.6 else step
 
 
+@inlined
+def _vector_sums(
+    law: Floats, k: int, end: int, weight: float, fade: float, squeeze: float
+) -> tuple[tuple[float, float, float], int, float, float]:
+    """The loop of ``convolve`` for as many whole vectors as fit, and where that leaves it."""
+    twice = squeeze * squeeze
+    pair, leap = fade * fade * squeeze, twice * twice
+    weights = join(1.0, fade, pair, pair * fade * twice) * weight
+    fades = join(1.0, leap, leap * leap, leap * leap * leap) * (pair * pair * leap)
+    total = density = survival = splat(0.0)
+    while k + WIDTH <= end:
+        total = total + weights
+        density = fma(weights, load(law, k), density)
+        survival = fma(weights, load(law, law.shape[1] + k), survival)
+        weights, fades = weights * fades, fades * (leap * leap * leap * leap)
+        k, fade = k + WIDTH, fade * leap
+    return (lane_sum(total), lane_sum(density), lane_sum(survival)), k, lane(weights, 0), fade
+
+
 @leaf
 def convolve(
     origin: float, law: Floats, step: float, spread: float, log_t: Floats, out: Floats
@@ -58,14 +88,16 @@ def convolve(
         first = int(math.floor(centre - REACH / gap)) + 1
         weight, fade = 1.0, math.exp((centre - first - 0.5) * gap * gap)
         density = survival = total = 0.0
-        for k in range(first, min(int(math.floor(centre + REACH / gap)) + 1, law.shape[1])):
+        k, end = first, min(int(math.floor(centre + REACH / gap)) + 1, law.shape[1])
+        while k < end:
+            if k >= 0 and end - k >= 3 * WIDTH:
+                sums, k, weight, fade = _vector_sums(law, k, end, weight, fade, squeeze)
+                total, density, survival = total + sums[0], density + sums[1], survival + sums[2]
+                continue
             total += weight
-            if k < 0:
-                survival += weight
-            else:
-                density += weight * law[0, k]
-                survival += weight * law[1, k]
-            weight, fade = weight * fade, fade * squeeze
+            density += weight * law[0, k] if k >= 0 else 0.0
+            survival += weight * law[1, k] if k >= 0 else weight
+            k, weight, fade = k + 1, weight * fade, fade * squeeze
         out[0, i], out[1, i] = density / total, survival / total
 
 

@@ -8,11 +8,12 @@ from fptbayes.inference.ridge import Centre
 from fptbayes.model.units import thermal_energy
 
 _GUMBEL_SD = np.pi / np.sqrt(6)  # of ln t for exponential times
+_SHARP = 10.0  # standard errors in a slope that is well measured
 
 
 def centre_of(data: Dataset) -> Centre:
     """Bell's law by regression, on the held or the ramped events, whichever are more."""
-    data = data.take(slice(None, None, 1 + len(data) // 20_000))
+    total, data = len(data), data.take(slice(None, None, 1 + len(data) // 20_000))
     theta = float(np.median(data.theta))
     force = data.force + data.loading_rate * data.times
     energy = 1.0 if data.reduced else thermal_energy(data.temperature)
@@ -23,13 +24,16 @@ def centre_of(data: Dataset) -> Centre:
         scatter = force - _slope(log_rate, force) * log_rate
         slope = _GUMBEL_SD / max(scatter.std(), 1e-3 * abs(force).mean(), 1e-12)
         log_lifetime = -np.log(slope) - log_rate.mean() + np.euler_gamma
+        sharp = True
     else:
         log_t, force = np.log(data.times[~ramped]), force[~ramped]
         slope = -_slope(force, log_t)
         log_lifetime = log_t.mean() + np.euler_gamma - np.log(max(1 - data.censored.mean(), 1e-3))
+        noise = (log_t + slope * force).std() / np.sqrt(total * len(force) / len(data))
+        sharp = slope * force.std() > _SHARP * noise
     log_lifetime -= slope * (middle - force.mean())
     distance = float(slope * energy / theta) if slope > 0 else None
-    return Centre(middle / energy, theta, float(log_lifetime), distance)
+    return Centre(middle / energy, theta, float(log_lifetime), distance, bool(sharp))
 
 
 def _slope(x: Floats, y: Floats) -> float:

@@ -3,6 +3,8 @@
 Lifetimes pin down the log lifetime at a central force, and its slope in the force, far better than
 any parameter. So those two stand in for ln D and ln L, and the coefficients are those of the
 landscape under the central force. Where D is known, the log lifetime stands in for a_0 instead.
+Where the slope is hardly measured, only the lifetime stands in: the rest would squeeze the long
+lengths into a needle that chains seldom enter.
 Any smooth stand-in is valid, so the lifetime here is a quick quadrature, not the forward model.
 """
 
@@ -25,12 +27,14 @@ class Centre:
     """The middle of the data: its load, and rough guesses at the lifetime and its slope there.
 
     ``force`` is in kT per unit of length (nm, or L if reduced), and ``distance`` in that unit.
+    ``sharp`` says that the data measure that distance well.
     """
 
     force: float
     theta: float
     log_lifetime: float
     distance: float | None
+    sharp: bool = True
 
 
 class Ridge:
@@ -55,7 +59,9 @@ class Ridge:
         self._known = np.minimum(self._known, self._known.min() + 100)
         #: Which coordinates are the log lifetime and the log distance, if there is one.
         self.lifetime = 0 if log_diffusivity is not None else n + (log_length is None)
-        self.distance = n if log_length is None and log_diffusivity is None else None
+        free = log_length is None and log_diffusivity is None
+        self.distance = n if free and centre.sharp else None
+        self._unloaded = free and not centre.sharp
         # Without the diagonal the lifetime takes every positive value, so a_0 can be solved for.
         self._pairs = _BEFORE + np.diag(_WEIGHT**2 / 2) * (log_diffusivity is None)
 
@@ -82,14 +88,18 @@ class Ridge:
         z[:, self.lifetime] = log_time + 2 * log_length - log_diffusivity
         if self.distance is not None:
             z[:, self.distance] += np.log(stretch)
+        if self._unloaded:
+            z[:, 0] = natural[:, 0]
         return z
 
     def natural(self, z: Floats) -> tuple[Floats, Floats]:
         """Natural coordinates, NaN where there are none, and ln |d natural / dz|."""
         natural, log_length = z.copy(), self._length(z)
         log_volume = np.zeros(len(z))
+        if self._unloaded:
+            natural[:, 0] += self.centre.force * np.exp(np.minimum(log_length, 100))
         if self._log_diffusivity is None:
-            log_time, stretch = self._lifetime(z[:, : self.n])
+            log_time, stretch = self._lifetime(natural[:, : self.n])
             if self.distance is not None:
                 log_length -= np.log(stretch)
                 natural[:, self.distance] = log_length
@@ -98,7 +108,8 @@ class Ridge:
             wanted = z[:, 0] - 2 * log_length + self._log_diffusivity
             natural[:, 0], stretch = self._solve_tilt(z[:, : self.n].copy(), wanted)
             log_volume = -np.log(stretch * self.centre.theta)
-        natural[:, 0] -= self.centre.force * np.exp(np.minimum(log_length, 100))
+        load = self.centre.force * np.exp(np.minimum(log_length, 100))
+        natural[:, 0] = z[:, 0] if self._unloaded else natural[:, 0] - load
         return natural, log_volume
 
     def _solve_tilt(self, loaded: Floats, wanted: Floats) -> tuple[Floats, Floats]:

@@ -55,9 +55,11 @@ def test_the_transform_jacobian_is_exact_in_every_unknown(fixed):
     assert_allclose(likelihood.linearise(space, z)[1][0], differences, atol=2e-4)
 
 
+@pytest.mark.parametrize("every", [1, 100])  # with few events the slope is no stand-in
 @pytest.mark.parametrize("fixed", [{}, {"length": 1.5}, {"diffusivity": 1e5}])
-def test_straightening_is_invertible_with_the_stated_volume(laboratory, fixed):
-    space = Problem(laboratory, 0, **fixed).space(4, "both")
+def test_straightening_is_invertible_with_the_stated_volume(laboratory, fixed, every):
+    space = Problem(laboratory.take(slice(None, None, every)), 0, **fixed).space(4, "both")
+    assert space.centre.sharp == (every == 1)
     natural = np.array([[-14, 3, 5, -2, *np.log([1.3, 2e4, 0.5, 0.1])[-len(space.others) :]]])
     natural[0, 4] = np.log(2e4 if "length" in fixed else 1.3)
     z = space.working(natural)

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import logsumexp
 
 import fptbayes as fb
+from fptbayes.inference import annealing
 from fptbayes.inference.convergence import diagnose
 from fptbayes.inference.likelihood import Target
 from fptbayes.inference.optima import find_optima
@@ -52,16 +53,34 @@ def test_evidence_and_moments_against_quadrature(small, case, n):
         assert (abs(values.mean(axis=0) - weights @ grid**power) < 4 * error).all()
 
 
+def test_long_lengths_are_reached_where_force_hardly_matters():
+    """Against draws from the prior, weighted by their likelihood, which need no coordinates."""
+    rng = np.random.default_rng(5)
+    force = np.repeat([20.0, 70.0], 20)
+    data = fb.Dataset(np.exp(-8 - 0.02 * force + 2.5 * rng.standard_normal(40)), force=force)
+    posterior = fb.sample(data, 1, seed=1, heterogeneity="spread")
+    natural = posterior.space.draw(rng, 60_000)
+    log_weights = np.nan_to_num(
+        Problem(data).events(posterior.space.parameters(natural)), nan=-np.inf
+    )
+    weights = np.exp(log_weights - logsumexp(log_weights))
+    for length in (2, 6, 15):
+        share = weights @ (natural[:, 1] > np.log(length))
+        error = np.sqrt(share * (1 - share) * (weights @ weights + 1 / posterior.ess.min()))
+        assert abs(np.mean(posterior.draws.parameters.length > length) - share) < 4 * error
+
+
 class TwoBumps:
     """A likelihood of two narrow normal laws, far apart, with weights 1 to 3."""
 
     name = "test"
     centres = np.array([[-3.0, 1.0], [3.0, 2.0]])
     widths = np.array([0.05, 0.3])
+    weights = [0.25, 0.75]
 
     def __call__(self, parameters):
         squares = ((parameters.coefficients[:, None] - self.centres) ** 2).sum(axis=2)
-        heights = np.log([0.25, 0.75]) - np.log(2 * np.pi * self.widths**2)
+        heights = np.log(self.weights) - np.log(2 * np.pi * self.widths**2)
         return logsumexp(heights - squares / (2 * self.widths**2), axis=1)
 
     def linearise(self, space, z):
@@ -78,6 +97,16 @@ def test_separate_modes_are_weighed():
     modes = separate_modes(posterior, rng)
     assert_allclose([mode["weight"] for mode in modes], [0.75, 0.25], atol=4 * 0.44 / 2000**0.5)
     assert_allclose(posterior.log_evidence, -np.log(2 * np.pi * 100**2), atol=0.05)
+
+
+def test_an_optimum_that_annealing_neglects_gets_walkers_and_then_its_true_weight(monkeypatch):
+    monkeypatch.setattr(annealing, "_FAIR", 2.0)  # anneal, however good the normal laws are
+    monkeypatch.setattr(TwoBumps, "weights", [0.02, 0.98])
+    space, rng = Space(2, fb.Prior(scale=100, dof=np.inf)), np.random.default_rng(0)
+    optima = find_optima(Target(space, TwoBumps()), rng, hints=TwoBumps.centres + 0.1)
+    assert np.mean(annealing.explore(optima, 160, rng, lambda: None)["z"][:, 0] < 0) > 0.2
+    posterior = Sampler.around(optima, "test", rng, Effort()).run(2000)
+    assert abs(np.mean(posterior.coefficients[:, 0] < 0) - 0.02) < 4 * 0.14 / 2000**0.5
 
 
 def test_one_twin_is_summarised_and_both_are_sampled():

@@ -37,7 +37,7 @@ LAB = {"t": {"coefficients": [-3], "length": 1, "diffusivity": 1e3}}
         ({"design": {"d": {"start": 1.5}}}, "outside [0, 1)"),
         ({"faults": {"f": {"censored": 1.2}}}, "fraction below 1"),
         ({"faults": {"f": {"dead_time": 2, "time_limit": 1}}}, "longer than the dead time"),
-        ({"estimator": {"mine": {}}}, "method is None"),
+        ({"estimator": {"mine": {}}}, "name is not a method"),
         ({"estimator": {"bell": {}}}, "needs a truth with a length"),
         ({"estimator": {"paper": {"criterion": "bic"}}}, "criterion has no meaning"),
         ({"estimator": {"newton": {"criterion": ["bic", "dic"]}}}, "criterion is 'dic'"),

@@ -12,7 +12,7 @@ import numpy as np
 
 from fptbayes.arrays import Floats
 from fptbayes.forward.elements import ORDER
-from fptbayes.forward.lanes import WIDTH, fma, inlined, inner, lane, load, splat
+from fptbayes.forward.lanes import WIDTH, fma, inlined, inner, lane, lane_sum, load, splat
 from fptbayes.forward.ramps.banded import (
     combine,
     factor_space,
@@ -25,7 +25,7 @@ from fptbayes.forward.ramps.banded import (
 )
 from fptbayes.forward.ramps.generator import Generator
 from fptbayes.forward.ramps.hazard import GAUSS_POINTS, GAUSS_WEIGHTS
-from fptbayes.forward.ramps.vectors import exp, larger, magnitude, total
+from fptbayes.forward.ramps.vectors import exp, larger, magnitude
 
 TOLERANCE = 1e-3  # on the estimated error of ln k
 
@@ -80,7 +80,7 @@ def _slowest_mode(
         combine(work, np.intp(_MODE), 1.0 / mass, np.intp(_NEW), splat(0.0), np.intp(_NEW))
         rate, before = flux(work, _MODE), rate
         change = magnitude(1.0 - before / rate)
-        if iteration and total(change) < (1e-4 if iteration < 3 else 1e-6):
+        if iteration and lane_sum(change) < (1e-4 if iteration < 3 else 1e-6):
             break
         if iteration == 2 or (iteration > 2 and iteration % 2):
             safe = larger(0.999 - change * 3.0, splat(0.0))
@@ -150,8 +150,8 @@ def within(table: Floats, spacing: float, n: int, u: float) -> tuple[float, floa
     return (
         _series(table, n, _RATE_SERIES, 8, u),
         _series(table, n, _LAG_SERIES, 4, u),
-        table[n, AREA] + total(rates),
-        table[n, LAG_AREA] + total(rates * _series(table, n, _LAG_SERIES, 4, at)),
+        table[n, AREA] + lane_sum(rates),
+        table[n, LAG_AREA] + lane_sum(rates * _series(table, n, _LAG_SERIES, 4, at)),
     )
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from fptbayes.arrays import Floats
-from fptbayes.forward.lanes import WIDTH, inlined, inner, load
+from fptbayes.forward.lanes import WIDTH, inlined, inner, lane_sum, load
 from fptbayes.forward.ramps.effort import critical_force, least_diffusivity
 from fptbayes.forward.ramps.stepping import PAST, Record
-from fptbayes.forward.ramps.vectors import exp, total
+from fptbayes.forward.ramps.vectors import exp
 from fptbayes.forward.survey import Survey
 
 GAUSS_POINTS = (legendre.leggauss(WIDTH)[0] + 1) / 2
@@ -49,7 +49,7 @@ def _polynomial(table: Floats, n: int, u: Any) -> Any:
 @inlined
 def _cumulative(table: Floats, n: int, u: float) -> float:
     values = exp(_polynomial(table, n, load(GAUSS_POINTS, 0) * u))
-    return table[n, CUMULATIVE] + u * total(values * load(GAUSS_WEIGHTS, 0))
+    return table[n, CUMULATIVE] + u * lane_sum(values * load(GAUSS_WEIGHTS, 0))
 
 
 @inner

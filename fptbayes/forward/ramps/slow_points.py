@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from fptbayes.arrays import Floats
-from fptbayes.forward.lanes import WIDTH, fma, inner, load, splat
+from fptbayes.forward.lanes import WIDTH, fma, inner, lane_sum, load, splat
 from fptbayes.forward.ramps.adiabatic import AREA, NEXT, TOLERANCE, slow_table, within
 from fptbayes.forward.ramps.effort import Effort, last_force
 from fptbayes.forward.ramps.generator import assemble, tilted_layout
 from fptbayes.forward.ramps.hazard import beyond, tails_of
-from fptbayes.forward.ramps.vectors import exp, total
+from fptbayes.forward.ramps.vectors import exp
 from fptbayes.forward.survey import Survey
 
 # Rows of the array of one problem's points, in reduced units. CUMULATIVE is the cumulative hazard
@@ -49,10 +49,10 @@ def _mixed(rule: Floats, hazard: float) -> tuple[float, float]:
         factor = load(rule, FACTOR * size + j)
         share = load(rule, WEIGHT * size + j) * exp((least - factor) * hazard)
         alive, weighted = alive + share, fma(share, factor, weighted)
-    mean = total(weighted) / total(alive)
+    mean = lane_sum(weighted) / lane_sum(alive)
     if hazard * mean < 1e-8:  # the logarithm would be rounding error
         return hazard * mean, mean
-    return least * hazard - math.log(total(alive)), mean
+    return least * hazard - math.log(lane_sum(alive)), mean
 
 
 @inner

@@ -6,7 +6,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-from fptbayes.forward.lanes import WIDTH, fma, inlined, lane, splat
+from fptbayes.forward.lanes import WIDTH, fma, inlined, splat
 from simulate.compiling import intrinsic
 
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the lowest bits
@@ -51,9 +51,3 @@ def exp(x: Any) -> Any:
     for k in range(8, -1, -2):
         value = fma(value, square, fma(r, _TAYLOR[k + 1], _TAYLOR[k]))
     return value * _power_of_two(rounded)
-
-
-@inlined
-def total(x: Any) -> float:
-    """The sum of the lanes."""
-    return (lane(x, 0) + lane(x, 1)) + (lane(x, 2) + lane(x, 3))
