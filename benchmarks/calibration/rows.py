@@ -66,7 +66,7 @@ def recovery(name, design, faults=None, quantities=(), **options):
     estimators = {"posterior": POSTERIOR | scales | options}
     settings = study(name, SINGLE_WELL | scales, design, 1000, estimators, {name: faults or {}})
     verdict = partial(verdicts.coverage, quantities=(*COEFFICIENTS, *quantities))
-    return Row(20, {"well": settings}, verdict)
+    return Row(100, {"well": settings}, verdict)
 
 
 def ramps(name, truth, design, replicates, ours=FIT):

@@ -16,8 +16,7 @@ from fptbayes.inference.optima import Optima, candidates
 from fptbayes.inference.proposal import Proposal
 
 _GOOD = 0.6  # effective share of the draws from a proposal that needs no adapting
-_FAIR = 0.1  # and of one that can be adapted without annealing
-_PARTICLES = 60  # for each unknown
+_PARTICLES, _LEAST_PARTICLES = 60, 420  # for each unknown, and in all
 _MOVED = 0.55  # accepted moves for each particle at each temperature
 _MAX_SWEEPS = 4
 _MAX_STAGES = 40
@@ -83,26 +82,12 @@ def explore(
     near = near.mirrored(signs)
     proposal = Proposal(near)
     z = near.draw(rng, max(4 * walkers, 64 * size))
-    log_density = target.log_density(z)
-    log_weights = log_density - near.log_density(z)
-    share = effective_size(log_weights) / len(z)
-    if share < _FAIR or (target.space.ridge and share < _GOOD):
+    log_weights = target.log_density(z) - near.log_density(z)
+    # Adapting to these draws instead would be quicker, but misses the far arms of a curved ridge.
+    if effective_size(log_weights) < _GOOD * len(z):
         z = _cloud(optima, near, rng, signs, tick)
         log_weights = np.zeros(len(z))
         proposal = _fitted(z, log_weights, rng, signs).blend(near, 0.03)
-    elif share < _GOOD:
-        proposals = [proposal]
-        for _ in range(3):  # every draw is kept, and weighted as one from the average proposal
-            proposals.append(_fitted(z, log_weights, rng, signs))
-            fresh = proposals[-1].draw(rng, len(z) // (len(proposals) - 1))
-            z, log_density = (
-                np.vstack([z, fresh]),
-                np.append(log_density, target.log_density(fresh)),
-            )
-            log_weights = log_density - log_sum_exp(
-                np.array([q.log_density(z) for q in proposals]), 0
-            )
-        proposal = _fitted(z, log_weights, rng, signs)
     z = rng.permutation(z[resampled(log_weights, walkers, rng.random())])
     return proposal.arrays() | {"z": z, "symmetric": np.array(signs is not None)}
 
@@ -119,7 +104,7 @@ def _cloud(
     Annealing weighs separate modes only roughly, and can all but lose the heaviest. So each optimum
     that it neglects gets points of its own, and the chains then find the true weights.
     """
-    target, count = optima.target, _PARTICLES * optima.target.space.size
+    target, count = optima.target, max(_PARTICLES * optima.target.space.size, _LEAST_PARTICLES)
     broad = candidates(target.space, rng, 1000)
     reference = Mixture.fit(broad, np.ones(len(broad)), 1, rng)
     z = reference.draw(rng, count)

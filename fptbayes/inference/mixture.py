@@ -115,30 +115,51 @@ class Mixture:
         shares = _seed(z, weights, count, rng, signs)
         if signs is not None:
             z, weights = np.concatenate([z, z * signs]), np.tile(weights, 2)
-        mixture = cls._from_shares(z, shares * weights[:, None])
+        # In these coordinates the products below lose no digits to a thin or distant cloud.
+        frame = cls._from_moments(_products(z - z[0]).T @ weights[:, None], z.shape[1], z[0])
+        products = _products(z @ frame._whiten - frame._offset)
+        mixture = cls._from_moments(products.T @ (shares * weights[:, None]), z.shape[1])
         for _ in range(_EM_STEPS if count > 1 or signs is not None else 0):
-            parts = mixture.log_parts(mixture.distances(z))
-            total = log_sum_exp(parts)
+            heights = mixture._heights(products)
+            total = heights.sum(axis=0)
             if signs is not None:
-                total = np.logaddexp(total, np.roll(total, len(z) // 2))
-            mixture = cls._from_shares(z, np.exp(parts - total[:, None]) * weights[:, None])
-        floor = _LEAST_WEIGHT / len(mixture.weights)
-        return cls(np.maximum(mixture.weights, floor), mixture.means, mixture.shapes).mirrored(
-            signs
-        )
+                total += np.roll(total, len(z) // 2)
+            heights *= weights / total
+            mixture = cls._from_moments((heights @ products).T, z.shape[1])
+        colour, floor = frame._colour[0], _LEAST_WEIGHT / len(mixture.weights)
+        return cls(
+            np.maximum(mixture.weights, floor),
+            frame.means + mixture.means @ colour,
+            colour.T @ mixture.shapes @ colour,
+        ).mirrored(signs)
+
+    def _heights(self, products: Floats) -> Floats:
+        """In proportion to weight * density, as (k, points), from the ``_products`` of points."""
+        count, size = self.means.shape
+        white = np.vstack([self._whiten, -self._offset]).reshape(size + 1, count, size)
+        forms = np.einsum("ikm,jkm->kij", white, white).reshape(count, -1)
+        base = 1 + np.maximum(forms @ products.T, 0.0) / DOF
+        scale = np.exp(self._log_heights - self._log_heights.max())[:, None]
+        return scale * np.exp(-(DOF + size) / 2 * np.log(base)) + 1e-300
 
     @classmethod
-    def _from_shares(cls, z: Floats, shares: Floats) -> "Mixture":
-        totals = shares.sum(axis=0)
-        alive = totals >= min(2.0, totals.max())
-        shares, totals = shares[:, alive].T, totals[alive]
-        means = shares @ z / totals[:, None]
-        gaps = z - means[:, None]
-        scatter = (gaps * shares[:, :, None]).swapaxes(1, 2) @ gaps
+    def _from_moments(cls, sums: Floats, size: int, origin: Any = 0.0) -> "Mixture":
+        """From the weighted sums of ``_products``, with a column for each component."""
+        sums = sums.T.reshape(-1, size + 1, size + 1)
+        sums = sums[sums[:, -1, -1] >= min(2.0, sums[:, -1, -1].max())]
+        totals = sums[:, -1, -1]
+        means = sums[:, -1, :-1] / totals[:, None]
+        scatter = sums[:, :-1, :-1] - sums[:, :-1, -1:] * means[:, None]
         # A few points' worth of the pooled shape keeps a small component from collapsing.
         pooled = scatter.sum(axis=0) / totals.sum()
-        pooled += np.diag(1e-9 * np.diag(pooled) + 1e-16)
-        return cls(totals, means, (scatter + 2 * pooled) / (totals + 2)[:, None, None])
+        pooled += np.diag(1e-9 * abs(np.diag(pooled)) + 1e-16)
+        return cls(totals, means + origin, (scatter + 2 * pooled) / (totals + 2)[:, None, None])
+
+
+def _products(z: Floats) -> Floats:
+    """Every product of two of (z, 1), so that moments and distances are matrix products."""
+    padded = np.column_stack([z, np.ones(len(z))])
+    return (padded[:, :, None] * padded[:, None]).reshape(len(z), -1)
 
 
 def _seed(

@@ -14,6 +14,7 @@ from fptbayes.model.parameters import Parameters
 RELEVANT = 12.0  # an optimum this far below the best in log posterior carries no weight
 SETTLED = 0.05  # a promised gain in log-likelihood below this counts as converged
 
+_TOLERANCE = 2e-4  # the promised gain at which a run stops
 _NO_PRIOR = 1e-6  # just enough to give a direction that the data ignore somewhere to stop
 
 
@@ -53,7 +54,11 @@ def candidates(space: Space, rng: np.random.Generator, size: int) -> Floats:
 
 
 def find_optima(
-    target: Target, rng: np.random.Generator, starts: int = 6, hints: Floats | None = None
+    target: Target,
+    rng: np.random.Generator,
+    starts: int = 6,
+    hints: Floats | None = None,
+    tolerance: float = _TOLERANCE,
 ) -> Optima:
     """Newton runs from the best of many random points, from ``hints``, and from the best's twin.
 
@@ -68,7 +73,7 @@ def find_optima(
     points = pool[np.argsort(target.cost(pool))[:starts]]
     if hints is not None:
         points = np.concatenate([space.working(hints), points])
-    runs = _descend(target, points)
+    runs = _descend(target, points, tolerance=tolerance)
     if not runs:
         raise InputError(
             "No landscape that the prior allows gives these times a likelihood. Check their units "
@@ -76,13 +81,13 @@ def find_optima(
         )
     twin = runs[0].point * space.mirror
     if space.n > 1 and abs(target.cost(twin[None])[0] - runs[0].cost) > 1e-3:
-        runs += _descend(target, twin[None], iterations=15)
+        runs += _descend(target, twin[None], 15, tolerance)
     return Optima(target, _distinct(space, runs))
 
 
-def refine(target: Target, points: Floats) -> Optima:
+def refine(target: Target, points: Floats, tolerance: float = _TOLERANCE) -> Optima:
     """The optima of a target nearest to working coordinates, such as another likelihood's."""
-    return Optima(target, _distinct(target.space, _descend(target, points)))
+    return Optima(target, _distinct(target.space, _descend(target, points, tolerance=tolerance)))
 
 
 def point_fit(optima: Optima) -> Optima:
@@ -103,14 +108,16 @@ def point_fit(optima: Optima) -> Optima:
     return Optima(target, _distinct(target.space, runs))
 
 
-def _descend(target: Target, points: Floats, iterations: int = 60) -> list[Run]:
+def _descend(
+    target: Target, points: Floats, iterations: int = 60, tolerance: float = _TOLERANCE
+) -> list[Run]:
     space = target.space
     scales = np.append(space.widths[: space.n], np.ones(len(space.others)))
     return minimise(
         target,
         points,
         scales,
-        tolerance=2e-4,
+        tolerance=tolerance,
         iterations=iterations,
         hopeless=RELEVANT,
         large_residuals=True,

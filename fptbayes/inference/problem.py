@@ -16,7 +16,7 @@ from fptbayes.inference.centre import centre_of
 from fptbayes.inference.event_likelihood import EventLikelihood, outlier_range
 from fptbayes.inference.goodness import FitCheck, Goodness
 from fptbayes.inference.likelihood import Likelihood, Target
-from fptbayes.inference.optima import Optima, find_optima, point_fit, refine
+from fptbayes.inference.optima import SETTLED, Optima, find_optima, point_fit, refine
 from fptbayes.inference.prior import Prior
 from fptbayes.inference.space import HETEROGENEITY, Space
 from fptbayes.inference.transform_likelihood import TransformLikelihood
@@ -110,11 +110,11 @@ class Problem:
         rough = TransformLikelihood(empirical_transforms(self.data))
         rng = np.random.default_rng(0)  # the likelihood must not depend on the seed
         space = self.space(_PILOT_ORDER)
-        pilot = find_optima(Target(space, rough), rng, starts=4)
+        pilot = find_optima(Target(space, rough), rng, starts=4, tolerance=SETTLED)
         if (rough.residuals(pilot.best) ** 2).sum() > 3 * rough.rank + 30:
             return rough
         # Under the sample covariance a fit leans to short tails, whose covariance is too small.
-        unbiased = refine(Target(space, self.events), pilot.runs[0].point[None])
+        unbiased = refine(Target(space, self.events), pilot.runs[0].point[None], SETTLED)
         return rough.with_covariance_of((unbiased if unbiased.runs else pilot).best)
 
     def likelihood(self, heterogeneity: str = "none") -> Likelihood:

@@ -100,7 +100,7 @@ def test_separate_modes_are_weighed():
 
 
 def test_an_optimum_that_annealing_neglects_gets_walkers_and_then_its_true_weight(monkeypatch):
-    monkeypatch.setattr(annealing, "_FAIR", 2.0)  # anneal, however good the normal laws are
+    monkeypatch.setattr(annealing, "_GOOD", 2.0)  # anneal, however good the normal laws are
     monkeypatch.setattr(TwoBumps, "weights", [0.02, 0.98])
     space, rng = Space(2, fb.Prior(scale=100, dof=np.inf)), np.random.default_rng(0)
     optima = find_optima(Target(space, TwoBumps()), rng, hints=TwoBumps.centres + 0.1)
