@@ -49,9 +49,12 @@ def afresh(settings, replicates, workers):
 
 def speed(replicates):
     afresh(SPEED, 1, 1)  # compiles the kernels, if they are not cached yet
-    one, two = (afresh(SPEED, replicates, workers)[0] for workers in (1, 2))
     print("| Replicates | One worker (s) | Two workers (s) | Ratio |\n|---|---|---|---|")
-    print(f"| {replicates:,} | {one:.1f} | {two:.1f} | {one / two:.2f} |\n")
+    # In the order 1, 2, 2, 1, a steady drift in the machine's speed cancels.
+    times = [afresh(SPEED, replicates, workers)[0] for workers in (1, 2, 2, 1)]
+    one, two = times[::3], times[1:3]
+    cells = [" and ".join(f"{seconds:.0f}" for seconds in pair) for pair in (one, two)]
+    print(f"| {replicates:,} | {' | '.join(cells)} | {sum(one) / sum(two):.2f} |\n", flush=True)
 
 
 def memory(replicates):

@@ -58,7 +58,7 @@ def _transforms(view: Survey, log_s: float, step: float, span: float, w: Floats,
     depth = -math.log(cut)  # of w, which falls as if the drift were even
     root = math.sqrt(depth * (depth + drop)) if drop > 0 else max(depth + drop / 2, 4.0)
     root /= view.distance
-    first = int(min(max(math.ceil((log_s - 2 * math.log(root)) / step), 0), len(w) - 1))
+    first = math.ceil(min(max((log_s - 2 * math.log(root)) / step, 0.0), len(w) - 1.0))
     s = math.exp(log_s - first * step)
     if not s < (_LARGEST_ROOT + view.variation / 2) ** 2:
         return -1
