@@ -54,6 +54,13 @@ def laboratory_ranks():
     return Row(200, {"prior": settings}, verdicts.laboratory_ranks)
 
 
+def weak_ranks():
+    """Too few events, at forces too close, to measure the slope of the lifetime."""
+    truth = {"prior": {}, "n": 2, "laboratory": True}
+    settings = study("weak", truth, {"force": [20, 22]}, 20, {"events": POSTERIOR}, method="exact")
+    return Row(200, {"prior": settings}, verdicts.ranks)
+
+
 def window(name, faults, overlooked):
     estimators = {"posterior": POSTERIOR, "ignoring": {"method": "newton", "ignore": overlooked}}
     settings = study(name, SINGLE_WELL, THREE_STARTS, 3000, estimators, {name: faults})
@@ -103,6 +110,7 @@ def misfits(estimators):
 ROWS = {
     **{f"sbc-{n}-{events}": ranks(n, events) for n in (3, 5) for events in (200, 5000)},
     "sbc-laboratory": laboratory_ranks(),
+    "sbc-weak": weak_ranks(),
     "scatter": Row(300, wells(10_000, POINTS) | figure_3a(POINTS), verdicts.scatter),
     "order": Row(60, wells(20_000, DEFAULT_ORDER), verdicts.order),
     "outside-basis": Row(

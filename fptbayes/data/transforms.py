@@ -80,9 +80,10 @@ def _mean_decay(times: Floats, s: Floats) -> tuple[Floats, Floats]:
     size = len(times)
     times, shares = _binned(times) if size > _MANY else (times, np.full(size, 1 / size))
     decay = np.exp(-s[:, None] * times)
-    mean = decay @ shares
+    mean = (decay * shares).sum(axis=1)
     decay -= mean[:, None]  # centring first keeps the small eigenvalues of the covariance
-    return mean, (decay * shares) @ decay.T / max(size - 1, 1)
+    decay *= np.sqrt(shares)
+    return mean, decay @ decay.T / max(size - 1, 1)
 
 
 def _binned(times: Floats) -> tuple[Floats, Floats]:

@@ -123,7 +123,7 @@ def _cloud(
 
 
 def _share_at(own: Mixture, near: Mixture, z: Floats) -> float:
-    """The share of the points to which no component of ``near`` is closer than one of ``own``."""
+    """The share of the points that are about as close to ``own`` as to any part of ``near``."""
     return float(np.mean(own.distances(z).min(axis=1) < 1.5 * near.distances(z).min(axis=1)))
 
 

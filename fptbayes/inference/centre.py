@@ -19,18 +19,19 @@ def centre_of(data: Dataset) -> Centre:
     energy = 1.0 if data.reduced else thermal_energy(data.temperature)
     middle = float(np.median(force))
     ramped = data.loading_rate > 0
+    sharp = total * ramped.mean() > _SHARP**2  # the scatter of rupture forces gives the slope
     if ramped.mean() > 0.5:
         log_rate, force = np.log(data.loading_rate[ramped]), force[ramped]
         scatter = force - _slope(log_rate, force) * log_rate
         slope = _GUMBEL_SD / max(scatter.std(), 1e-3 * abs(force).mean(), 1e-12)
         log_lifetime = -np.log(slope) - log_rate.mean() + np.euler_gamma
-        sharp = True
     else:
         log_t, force = np.log(data.times[~ramped]), force[~ramped]
         slope = -_slope(force, log_t)
         log_lifetime = log_t.mean() + np.euler_gamma - np.log(max(1 - data.censored.mean(), 1e-3))
-        noise = (log_t + slope * force).std() / np.sqrt(total * len(force) / len(data))
-        sharp = slope * force.std() > _SHARP * noise
+        # Two events' worth of the usual scatter, since a line through a few leaves none.
+        variance = (log_t + slope * force).var() + 2 * _GUMBEL_SD**2 / len(force)
+        sharp |= slope * force.std() > _SHARP * np.sqrt(variance / (total * (~ramped).mean()))
     log_lifetime -= slope * (middle - force.mean())
     distance = float(slope * energy / theta) if slope > 0 else None
     return Centre(middle / energy, theta, float(log_lifetime), distance, bool(sharp))

@@ -152,7 +152,9 @@ class Mixture:
         scatter = sums[:, :-1, :-1] - sums[:, :-1, -1:] * means[:, None]
         # A few points' worth of the pooled shape keeps a small component from collapsing.
         pooled = scatter.sum(axis=0) / totals.sum()
-        pooled += np.diag(1e-9 * abs(np.diag(pooled)) + 1e-16)
+        # The floor outweighs the rounding of that difference, even if every point is a repeat.
+        squares = np.einsum("kii->i", sums[:, :-1, :-1]) / totals.sum()
+        pooled += np.diag(1e-10 * squares + 1e-16)
         return cls(totals, means + origin, (scatter + 2 * pooled) / (totals + 2)[:, None, None])
 
 

@@ -45,7 +45,8 @@ def candidates(space: Space, rng: np.random.Generator, size: int) -> Floats:
     natural -= space.widths * (space.standard(natural) - np.clip(space.standard(natural), -3, 3))
     distance = ridge.centre.distance
     if "length" in space.others and distance:
-        natural[:, space.n] = np.log(distance) + rng.normal(0.4, 0.5, size)
+        guided = natural[:: 1 if ridge.centre.sharp else 2, space.n]  # a rough slope may mislead
+        guided[:] = np.log(distance) + rng.normal(0.4, 0.5, len(guided))
     z = space.working(natural)
     z[:, ridge.lifetime] = ridge.centre.log_lifetime + rng.standard_normal(size)
     if ridge.distance is not None and distance:

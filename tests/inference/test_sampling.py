@@ -9,6 +9,7 @@ import fptbayes as fb
 from fptbayes.inference import annealing
 from fptbayes.inference.convergence import diagnose
 from fptbayes.inference.likelihood import Target
+from fptbayes.inference.mixture import Mixture
 from fptbayes.inference.optima import find_optima
 from fptbayes.inference.problem import Problem
 from fptbayes.inference.sampler import Effort, Sampler
@@ -107,6 +108,15 @@ def test_an_optimum_that_annealing_neglects_gets_walkers_and_then_its_true_weigh
     assert np.mean(annealing.explore(optima, 160, rng, lambda: None)["z"][:, 0] < 0) > 0.2
     posterior = Sampler.around(optima, "test", rng, Effort()).run(2000)
     assert abs(np.mean(posterior.coefficients[:, 0] < 0) - 0.02) < 4 * 0.14 / 2000**0.5
+
+
+@pytest.mark.parametrize("distinct", [1, 2, 3, 5])
+def test_a_mixture_fitted_to_stuck_walkers_still_covers_them(distinct):
+    rng = np.random.default_rng(1)
+    for _ in range(20):
+        z = np.repeat(10 * rng.standard_normal((distinct, 2)), 200, axis=0)
+        mixture = Mixture.fit(z, np.ones(len(z)), 12, rng, np.array([1.0, -1.0]))
+        assert (mixture.log_density(z) > 0).all()
 
 
 def test_one_twin_is_summarised_and_both_are_sampled():
