@@ -61,6 +61,14 @@ def weak_ranks():
     return Row(200, {"prior": settings}, verdicts.ranks)
 
 
+def equilibrium_ranks():
+    """Truths scattered about one whose barrier is just vanishing at the highest force."""
+    prior = {"prior": {"mean": SINGLE_WELL["coefficients"], "scale": 0.5, "dof": float("inf")}}
+    design = {"force": [-2, 0, 2], "equilibrium": True}
+    settings = study("equilibrium", prior | {"n": 3}, design, 1000, {"events": POSTERIOR | prior})
+    return Row(200, {"prior": settings}, verdicts.ranks)
+
+
 def window(name, faults, overlooked):
     estimators = {"posterior": POSTERIOR, "ignoring": {"method": "newton", "ignore": overlooked}}
     settings = study(name, SINGLE_WELL, THREE_STARTS, 3000, estimators, {name: faults})
@@ -111,6 +119,7 @@ ROWS = {
     **{f"sbc-{n}-{events}": ranks(n, events) for n in (3, 5) for events in (200, 5000)},
     "sbc-laboratory": laboratory_ranks(),
     "sbc-weak": weak_ranks(),
+    "sbc-equilibrium": equilibrium_ranks(),
     "scatter": Row(300, wells(10_000, POINTS) | figure_3a(POINTS), verdicts.scatter),
     "order": Row(60, wells(20_000, DEFAULT_ORDER), verdicts.order),
     "outside-basis": Row(
@@ -134,7 +143,9 @@ ROWS = {
     "frames": window("frames of a fifth of the mean", {"frame_ratio": 0.2}, "frame"),
     "forces": recovery("a force for each event", {"start": [0.1, 0.75], "force_range": [0, 8]}),
     "temperatures": recovery("three temperatures", THREE_STARTS | {"theta": [1.08, 1, 0.92]}),
-    "equilibrium": recovery("equilibrium start", {"force": [-4, 0, 4], "equilibrium": True}),
+    "equilibrium": recovery("a well at every force", {"force": [-8, -4, 0], "equilibrium": True}),
+    # This row fails: the law is not smooth in a truth whose barrier is just vanishing.
+    "equilibrium-edge": recovery("equilibrium start", {"force": [-4, 0, 4], "equilibrium": True}),
     "spread": recovery(
         "spread of 0.5", THREE_STARTS, {"spread": 0.5}, ["log_spread"], heterogeneity="spread"
     ),

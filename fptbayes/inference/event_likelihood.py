@@ -15,7 +15,8 @@ from fptbayes.inference.space import Space, stencil
 from fptbayes.model.parameters import Parameters
 
 _NARROW_FRAME = 0.005  # of the time; the density at its middle is then its mean to 1e-5
-_LEAST_SEEN, _LEAST_SEEN_WITH_SPREAD = -200.0, -14.0  # ln of the chance to outlive the dead time
+# ln of the least chance to outlive the dead time: far above the absolute error of a density.
+_LEAST_SEEN, _LEAST_SEEN_WITH_SPREAD = -25.0, -14.0
 _STEP = 2e-4  # of central differences, which are then good to about 1e-7
 
 

@@ -78,7 +78,7 @@ def find_optima(
     if not runs:
         raise InputError(
             "No landscape that the prior allows gives these times a likelihood. Check their units "
-            "and those of the forces, and any fixed length or diffusivity."
+            "and those of the forces, the dead time, and any fixed length or diffusivity."
         )
     twin = runs[0].point * space.mirror
     if space.n > 1 and abs(target.cost(twin[None])[0] - runs[0].cost) > 1e-3:

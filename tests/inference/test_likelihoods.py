@@ -55,6 +55,15 @@ def test_the_transform_jacobian_is_exact_in_every_unknown(fixed):
     assert_allclose(likelihood.linearise(space, z)[1][0], differences, atol=2e-4)
 
 
+def test_a_dead_time_does_not_magnify_the_error_of_a_vanishing_density():
+    # All but 1e-23 of these ruptures come at once, and the rest wait in a trap.
+    bond, held = fb.Landscape([134.2, -144.1, 44.7]), fb.Condition(start=0.75)
+    dead, t = 0.0195, np.geomspace(0.02, 2, 30)
+    events = EventLikelihood(fb.Dataset(t, start=held.start, dead_time=dead, reduced=True))
+    precise = fb.log_density(bond, held, t) - np.log(fb.survival(bond, held, dead))
+    assert not (events.pointwise(Parameters.of(bond))[0] > precise + 1e-3).any()
+
+
 @pytest.mark.parametrize("every", [1, 100])  # with few events the slope is no stand-in
 @pytest.mark.parametrize("fixed", [{}, {"length": 1.5}, {"diffusivity": 1e5}])
 def test_straightening_is_invertible_with_the_stated_volume(laboratory, fixed, every):
