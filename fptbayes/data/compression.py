@@ -10,7 +10,6 @@ import math
 from collections.abc import Callable
 from functools import reduce
 from itertools import product
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -25,8 +24,9 @@ _EXTREMES = 2  # the earliest and latest events weigh most on a fit, so they sta
 _CHUNK = 8000  # events whose features fit in the processor's cache
 
 
-def compress(data: Dataset) -> tuple[Dataset, Floats]:
-    """Some of the events, and positive weights for them that sum to the number of all."""
+def compress(data: Dataset, weights: Floats | None = None) -> tuple[Dataset, Floats]:
+    """Some of the events, and positive weights for them that sum to the number or weight of all."""
+    given = np.ones(len(data)) if weights is None else weights
     columns = {name: getattr(data, name) for name in (*COLUMNS, "dead_time")}
     columns = {name: column for name, column in columns.items() if varies(column)}
     keys, smooth = [data.censored, data.loading_rate > 0], {}
@@ -39,25 +39,27 @@ def compress(data: Dataset) -> tuple[Dataset, Floats]:
         else:
             smooth[name] = column
     groups = split_by(group_rows([data.condition_index, *keys] if few else keys)[0])
-    parts = [part for rows in groups for part in _compress_group(data, rows, smooth)]
-    rows, weights = (np.concatenate(side) for side in zip(*parts, strict=True))
+    parts = [part for rows in groups for part in _compress_group(data, rows, given[rows], smooth)]
+    rows, found = (np.concatenate(side) for side in zip(*parts, strict=True))
     order = np.argsort(rows)
-    return data.take(rows[order]), weights[order]
+    return data.take(rows[order]), found[order]
 
 
 def _compress_group(
-    data: Dataset, rows: Ints, smooth: dict[str, Floats]
+    data: Dataset, rows: Ints, weights: Floats, smooth: dict[str, Floats]
 ) -> list[tuple[Ints, Floats]]:
     """Events that differ only in time and in the ``smooth`` columns."""
     if len(rows) <= 16:
-        return [(rows, np.ones(len(rows)))]
+        return [(rows, weights)]
     axes = {name: picked for name, c in smooth.items() if varies(picked := c[rows])}
     if "loading_rate" in axes:
         axes["loading_rate"] = np.log(axes["loading_rate"])
     offset = np.log(data.times[rows])
     trend = Trend(list(axes.values()), offset)
     offset -= trend(list(axes.values()), len(rows))
-    width = _CELL * np.clip(offset.std() / 1.25, 0.02, 1.0)
+    size = weights.sum()
+    breadth = np.sqrt(weights @ (offset - weights @ offset / size) ** 2 / size)
+    width = _CELL * np.clip(breadth / 1.25, 0.02, 1.0)
     cell = ((offset - offset.min()) / width).astype(np.int64)
     for (name, axis), swing in zip(axes.items(), trend.swings, strict=True):
         if name == "theta":
@@ -69,40 +71,43 @@ def _compress_group(
     ends = np.argpartition(offset, [_EXTREMES, -_EXTREMES])
     cell[ends[:_EXTREMES]], cell[ends[-_EXTREMES:]] = cell.max() + 1, cell.max() + 1
     del ends
-    effort = int(len(rows) > 3000) + int(len(rows) > 100_000)
+    effort = int(size > 3000) + int(size > 100_000)
     degree = 4 + effort if axes else 5 + 2 * effort
     parts = []
     for members in split_by(cell):
-        kept, weights = _compress_cell([axis[members] for axis in (offset, *axes.values())], degree)
-        parts.append((rows[members[kept]], weights))
+        columns = [axis[members] for axis in (offset, *axes.values())]
+        kept, found = _compress_cell(columns, weights[members], degree)
+        parts.append((rows[members[kept]], found))
     return parts
 
 
-def _compress_cell(axes: list[Floats], degree: int) -> tuple[Ints, Floats]:
+def _compress_cell(axes: list[Floats], weights: Floats, degree: int) -> tuple[Ints, Floats]:
     size = len(axes[0])
     if size <= math.comb(degree + len(axes), degree):
-        return np.arange(size), np.ones(size)
+        return np.arange(size), weights
     axes = [unit_range(axis, axis.min(), axis.max()) for axis in axes]
     powers = np.array([p for p in product(range(degree + 1), repeat=len(axes)) if sum(p) <= degree])
 
-    def features(rows: Any) -> Floats:
+    def features(rows: Ints) -> Floats:
         tables = (chebyshev.chebvander(axis[rows], degree).T for axis in axes)
         if len(axes) == 1:
             return next(tables)
         return reduce(np.multiply, (t[p] for t, p in zip(tables, powers.T, strict=True)))
 
-    return _recombine(features, size, len(powers))
+    return _recombine(features, weights, len(powers))
 
 
-def _recombine(features: Callable[[Any], Floats], size: int, count: int) -> tuple[Ints, Floats]:
-    """Thin ``size`` events to ``count``, keeping the weighted sum of their ``count`` features.
+def _recombine(
+    features: Callable[[Ints], Floats], weights: Floats, count: int
+) -> tuple[Ints, Floats]:
+    """Thin the events to ``count``, keeping the weighted sum of their ``count`` features.
 
     Runs of events are merged, a non-negative solve keeps a few of the runs, and so on down to
     single events (Litterer and Lyons' recombination).
     """
     from scipy.optimize import nnls
 
-    kept, weights = np.arange(size), np.ones(size)
+    kept = np.arange(len(weights))
     while len(kept) > count:
         runs = min(len(kept), max(3 * count, 128))
         bounds = np.arange(runs + 1) * len(kept) // runs
@@ -110,7 +115,7 @@ def _recombine(features: Callable[[Any], Floats], size: int, count: int) -> tupl
         for first in range(0, runs, stride):
             edges = bounds[first : first + stride + 1]
             rows = slice(edges[0], edges[-1])
-            values = features(rows) if len(kept) == size else features(kept[rows]) * weights[rows]
+            values = features(kept[rows]) * weights[rows]
             sums[:, first : first + stride] = np.add.reduceat(values, edges[:-1] - edges[0], axis=1)
         try:
             factors, miss = nnls(sums, sums.sum(axis=1), maxiter=50 * runs)

@@ -142,7 +142,8 @@ class Dataset:
 
     def take(self, rows: Any) -> "Dataset":
         """The events picked by a slice, a mask or an index array."""
-        columns = {name: getattr(self, name)[rows] for name in _PER_EVENT}
+        columns = {name: getattr(self, name) for name in _PER_EVENT}
+        columns = {name: c[rows] if c.strides[0] else c[:1] for name, c in columns.items()}
         return self.replace(times=self.times[rows], **columns)
 
     def replace(self, **changes: Any) -> "Dataset":

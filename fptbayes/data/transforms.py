@@ -6,13 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fptbayes.arrays import Floats, as_floats, split_by
+from fptbayes.data.binning import MANY, binned
 from fptbayes.data.dataset import FEW_CONDITIONS, Dataset
 from fptbayes.errors import InputError
 from fptbayes.model.condition import Condition
 
 LEAST_EVENTS = 50  # in a condition, for its covariance to mean anything
-
-_MANY = 30_000  # events, above which bins are quicker than the events themselves
 
 
 @dataclass(frozen=True)
@@ -78,31 +77,9 @@ def informative_s(times: Floats) -> Floats:
 def _mean_decay(times: Floats, s: Floats) -> tuple[Floats, Floats]:
     """The mean of exp(-s t) and the covariance of that mean."""
     size = len(times)
-    times, shares = _binned(times) if size > _MANY else (times, np.full(size, 1 / size))
+    times, shares = binned(times) if size > MANY else (times, np.full(size, 1 / size))
     decay = np.exp(-s[:, None] * times)
     mean = (decay * shares).sum(axis=1)
     decay -= mean[:, None]  # centring first keeps the small eigenvalues of the covariance
     decay *= np.sqrt(shares)
     return mean, decay @ decay.T / max(size - 1, 1)
-
-
-def _binned(times: Floats) -> tuple[Floats, Floats]:
-    """Two times and their shares for each narrow bin, with its mean, variance and skewness.
-
-    A bin is the times that agree in the exponent and the first 8 bits, so W changes by under 1e-12.
-    """
-    keys = times.view(np.int64) >> 44
-    lowest = keys.min()
-    middles = ((np.arange(lowest, keys.max() + 1) << 44) + (1 << 43)).view(np.float64)
-    keys -= lowest
-    gaps = times / middles[keys] - 1
-    counts = np.bincount(keys)
-    used, squares = counts > 0, gaps * gaps
-    m1, m2, m3 = (
-        np.bincount(keys, x)[used] / counts[used] for x in (gaps, squares, squares * gaps)
-    )
-    variance = np.maximum(m2 - m1**2, 0.0) + 1e-30
-    lean = np.where(variance > 1e-16, (m3 - 3 * m1 * m2 + 2 * m1**3) / (2 * variance), 0.0)
-    steps = lean + np.array([[-1], [1]]) * np.sqrt(lean**2 + variance)
-    shares = abs(steps[::-1]) / (steps[1] - steps[0]) * counts[used] / len(times)
-    return (middles[used] * (1 + m1 + steps)).ravel(), shares.ravel()

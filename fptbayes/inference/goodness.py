@@ -68,33 +68,42 @@ class Goodness:
 
 
 class FitCheck:
-    """The check for one dataset, to be applied to any of its fits."""
+    """The check for one dataset, or for times with ``weights``, to apply to any of its fits."""
 
-    def __init__(self, data: Dataset, span: tuple[float, float], rng: np.random.Generator) -> None:
-        if len(data) > _MOST_EVENTS:
+    def __init__(
+        self,
+        data: Dataset,
+        weights: Floats | None,
+        span: tuple[float, float],
+        rng: np.random.Generator,
+    ) -> None:
+        if weights is None and len(data) > _MOST_EVENTS:
             data = data.take(np.sort(rng.choice(len(data), _MOST_EVENTS, replace=False)))
         self._data, self._span = data, span
+        self._weights = np.ones(len(data)) if weights is None else weights
         self._labels, self._groups = map(list, zip(*display_groups(data), strict=True))
-        self._sizes = np.array([len(rows) for rows in self._groups])
+        self._sizes = np.array([round(self._weights[rows].sum()) for rows in self._groups])
         self._seed = int(rng.integers(2**63))
         probes = []
         for rows in self._groups:
-            some = rows[:: 1 + len(rows) // 20_000]
-            count = min(len(some), _PROBES)
-            ranks = ((np.arange(count) + 0.5) * len(some) / count).astype(int)
-            probes.append(some[np.argsort(data.times[some])[ranks]])
+            some = rows[:: 1 + len(rows) // 20_000] if weights is None else rows
+            some, count = some[np.argsort(data.times[some])], min(len(some), _PROBES)
+            below = np.cumsum(self._weights[some])
+            levels = (np.arange(count) + 0.5) * below[-1] / count
+            probes.append(some[np.searchsorted(below, levels, "right")])
         self._probe_starts = np.cumsum([0, *map(len, probes)])
         self._probes = EventLikelihood(data.take(np.concatenate(probes)), span=span)
 
     def __call__(self, modes: Optima) -> Goodness:
         rng = np.random.default_rng(self._seed)
         moments, rarest = np.zeros((len(self._groups), MOMENTS)), 1.0
-        for row, members in zip(moments, self._groups, strict=True):
+        for row, members, size in zip(moments, self._groups, self._sizes, strict=True):
             for first in range(0, len(members), _CHUNK):
-                events = EventLikelihood(self._data.take(members[first:][:_CHUNK]), span=self._span)
+                some = members[first:][:_CHUNK]
+                events = EventLikelihood(self._data.take(some), span=self._span)
                 high, low = np.nan_to_num(events.tails(modes.best)[:, 0])
                 chance = low + rng.random(len(low)) * (high - low)
-                row += _legendre(chance).sum(axis=0) / np.sqrt(len(members))
+                row += self._weights[some] @ _legendre(chance) / np.sqrt(size)
                 rarest = min(rarest, 2 * chance.min(), 2 * (1 - chance.max()))
         pooling = np.kron(np.sqrt(self._sizes / self._sizes.sum())[:, None], np.eye(MOMENTS))
         left = self._unfitted(modes)
@@ -103,7 +112,7 @@ class FitCheck:
         parts = [
             _quadratic_tail(every, left @ left),
             _quadratic_tail(every @ pooling, pooling.T @ left @ left @ pooling),
-            np.minimum(np.append(rarest, null_rarest) * len(self._data), 1.0),
+            np.minimum(np.append(rarest, null_rarest) * self._sizes.sum(), 1.0),
         ]
         score = (np.column_stack(parts) / _SHARES).min(axis=1)
         as_bad = int((score[1:] <= score[0]).sum())
@@ -142,7 +151,7 @@ class FitCheck:
         for group, size in enumerate(self._sizes):
             if size < _NORMAL_FROM:
                 moments[:, group] = _legendre(rng.random((_SIMULATIONS, size))).sum(1) / size**0.5
-        return moments.reshape(_SIMULATIONS, -1), rng.beta(1, len(self._data), _SIMULATIONS)
+        return moments.reshape(_SIMULATIONS, -1), rng.beta(1, self._sizes.sum(), _SIMULATIONS)
 
 
 def _legendre(chance: Floats) -> Floats:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fptbayes.arrays import Floats
+from fptbayes.data.binning import condense
 from fptbayes.data.compression import compress
 from fptbayes.data.dataset import Dataset
 from fptbayes.data.transforms import LEAST_EVENTS, empirical_transforms, transform_obstacle
@@ -25,6 +26,7 @@ from fptbayes.model.landscape import Background, Landscape, Profile
 MAX_N = 16
 MANY_EVENTS = 1000  # in every condition, for the transforms to be chosen
 
+_BINNED_FROM = 200_000  # events in all
 _PILOT_ORDER = 6
 _LONG_LIFETIME = 3.0  # in units of L²/D; beyond it there is a barrier, and so a ridge
 
@@ -100,9 +102,16 @@ class Problem:
         return "events", obstacle
 
     @cached_property
+    def _condensed(self) -> tuple[Dataset, Floats | None]:
+        """The events, or weighted times in their place where that is as good and much quicker."""
+        if len(self.data) > _BINNED_FROM and not transform_obstacle(self.data):
+            return condense(self.data)
+        return self.data, None
+
+    @cached_property
     def events(self) -> EventLikelihood:
         """The per-event likelihood, over weighted events that stand for all."""
-        return EventLikelihood(*compress(self.data), outlier_range(self.data))
+        return EventLikelihood(*compress(*self._condensed), outlier_range(self.data))
 
     @cached_property
     def _transforms(self) -> TransformLikelihood:
@@ -203,11 +212,12 @@ class Problem:
         return point_fit(self.event_modes(n, heterogeneity))
 
     @cached_property
-    def _fit_check(self) -> FitCheck:
-        return FitCheck(self.data, self.events.span, self.rng("check"))
+    def fit_check(self) -> FitCheck:
+        """The check of these data, for any fit of them."""
+        return FitCheck(*self._condensed, self.events.span, self.rng("check"))
 
     def check(self, n: int, heterogeneity: str = "none") -> Goodness:
         """How well the best model of this order describes the events."""
         if (n, heterogeneity) not in self._checks:
-            self._checks[n, heterogeneity] = self._fit_check(self.event_modes(n, heterogeneity))
+            self._checks[n, heterogeneity] = self.fit_check(self.event_modes(n, heterogeneity))
         return self._checks[n, heterogeneity]

@@ -7,7 +7,6 @@ import numpy as np
 
 from fptbayes.arrays import Floats
 from fptbayes.data.dataset import Dataset
-from fptbayes.inference.goodness import FitCheck
 from fptbayes.inference.newton import Run, minimise
 from fptbayes.inference.optima import SETTLED, point_fit
 from fptbayes.inference.problem import Problem
@@ -129,7 +128,7 @@ def _misfit(problem: Problem, target: VaryingTarget, best: Run) -> list[dict[str
         squares = (likelihood.residuals(target.parameters(best.point)) ** 2).sum()
         p_value = chdtrc(max(likelihood.rank - len(best.point), 1), squares)
     else:
-        check = FitCheck(problem.data, problem.events.span, problem.rng("check"))
+        check = problem.fit_check
         p_value = check(target.at_fixed_diffusivity(best)).p_value
     if p_value > _POOR_FIT:
         return []
