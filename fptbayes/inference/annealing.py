@@ -15,7 +15,7 @@ from fptbayes.inference.mixture import Mixture
 from fptbayes.inference.optima import Optima, candidates
 from fptbayes.inference.proposal import Proposal
 
-_GOOD = 0.6  # effective share of the draws from a proposal that needs no adapting
+_GOOD = 0.6  # effective share of the draws from a proposal that needs no annealing
 _PARTICLES, _LEAST_PARTICLES = 60, 420  # for each unknown, and in all
 _MOVED = 0.55  # accepted moves for each particle at each temperature
 _MAX_SWEEPS = 4
