@@ -8,6 +8,7 @@ import numpy as np
 from fptbayes.data.dataset import Dataset
 from fptbayes.errors import InputError, check_choice
 from fptbayes.inference import support
+from fptbayes.inference.annealing import resampled
 from fptbayes.inference.baselines import Baseline, fit_baselines
 from fptbayes.inference.comparison import Comparison, Row, aligned
 from fptbayes.inference.criteria import CRITERIA, POINT_CRITERIA, badness
@@ -161,8 +162,9 @@ def _support(analysis: Analysis) -> dict[str, Any]:
     """Measured at the median order of the average, or at the chosen one if that is higher."""
     comparison, problem = analysis.comparison, analysis.comparison.problem
     posteriors = analysis.averaged
-    orders, share = list(analysis.weights), np.cumsum(list(analysis.weights.values()))
-    spaces = [posteriors[orders[k]].space for k in np.searchsorted(share, np.arange(0.5, 20) / 20)]
+    orders, weights = zip(*analysis.weights.items(), strict=True)
+    log_weights = np.log(np.maximum(weights, 1e-300))
+    spaces = [posteriors[orders[k]].space for k in resampled(log_weights, 20, 0.5)]
     typical = max(posteriors[spaces[10].n], analysis.posterior, key=lambda posterior: posterior.n)
     likelihood = problem.likelihood(typical.space.heterogeneity)
     return {

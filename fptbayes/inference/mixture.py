@@ -116,16 +116,16 @@ class Mixture:
         if signs is not None:
             z, weights = np.concatenate([z, z * signs]), np.tile(weights, 2)
         # In these coordinates the products below lose no digits to a thin or distant cloud.
-        frame = cls._from_moments(_products(z - z[0]).T @ weights[:, None], z.shape[1], z[0])
+        frame = cls._from_moments(weights @ _products(z - z[0]), z.shape[1], z[0])
         products = _products(z @ frame._whiten - frame._offset)
-        mixture = cls._from_moments(products.T @ (shares * weights[:, None]), z.shape[1])
+        mixture = cls._from_moments((shares.T * weights) @ products, z.shape[1])
         for _ in range(_EM_STEPS if count > 1 or signs is not None else 0):
             heights = mixture._heights(products)
             total = heights.sum(axis=0)
             if signs is not None:
                 total += np.roll(total, len(z) // 2)
             heights *= weights / total
-            mixture = cls._from_moments((heights @ products).T, z.shape[1])
+            mixture = cls._from_moments(heights @ products, z.shape[1])
         colour, floor = frame._colour[0], _LEAST_WEIGHT / len(mixture.weights)
         return cls(
             np.maximum(mixture.weights, floor),
@@ -144,8 +144,8 @@ class Mixture:
 
     @classmethod
     def _from_moments(cls, sums: Floats, size: int, origin: Any = 0.0) -> "Mixture":
-        """From the weighted sums of ``_products``, with a column for each component."""
-        sums = sums.T.reshape(-1, size + 1, size + 1)
+        """From the weighted sums of ``_products``, with a row for each component."""
+        sums = sums.reshape(-1, size + 1, size + 1)
         sums = sums[sums[:, -1, -1] >= min(2.0, sums[:, -1, -1].max())]
         totals = sums[:, -1, -1]
         means = sums[:, -1, :-1] / totals[:, None]

@@ -34,7 +34,7 @@ class Centre:
     theta: float
     log_lifetime: float
     distance: float | None
-    sharp: bool = True
+    sharp: bool
 
 
 class Ridge:
