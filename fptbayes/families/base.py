@@ -110,6 +110,11 @@ class Family(ABC):
         """The name, with whatever tells this version of the family from the others."""
         return self.name
 
+    @property
+    def closed_form(self) -> bool:
+        """Whether its law is smooth to rounding, with no adaptive mesh or iteration."""
+        return False
+
     def for_data(self, data: Dataset) -> Self:
         """The family as these data see it."""
         return replace(self, temperature=data.temperature, centre=centre_of(data))

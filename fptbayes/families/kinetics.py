@@ -132,6 +132,10 @@ class KineticFamily(Family):
             return found
         return tuple(p for p in found if not p.name.startswith(self.force_dependent))
 
+    @property
+    def closed_form(self) -> bool:
+        return self.smooth
+
     def across_temperatures(self, data: Dataset) -> Self:
         return replace(self, activated=bool(np.std(data.theta) > _WARMING))
 

@@ -41,25 +41,32 @@ def with_spread(log_rate: Floats, log_hazard: Floats, spread: Floats) -> tuple[F
 @jit
 def _interpolate(table: Floats, log_spread: Floats, log_hazard: Floats, out: Floats) -> None:
     """``out`` gets the spline and its slope in ln H."""
+    cubics = np.empty((_CELLS, 4))
     for m in range(len(log_hazard)):
         height = log_spread[m] - _LOG_SPREADS[0]
         row = min(int(height / _ROW), len(table) - 1) if height < 1e3 else 0
         v = height - row * _ROW if log_spread[m] <= _LOG_SPREADS[-1] else np.nan
-        scale, cubics = 1 / (_STEP * math.sqrt(1 + math.exp(2 * log_spread[m]))), table[row]
+        scale, own = 1 / (_STEP * math.sqrt(1 + math.exp(2 * log_spread[m]))), table[row]
+        if not m or log_spread[m] != log_spread[m - 1]:
+            for k in range(_CELLS):
+                for p in range(4):
+                    upper = (own[0, k, p] * v + own[1, k, p]) * v + own[2, k, p]
+                    cubics[k, p] = upper * v + own[3, k, p]
         for i in range(log_hazard.shape[1]):
             place = log_hazard[m, i] * scale + _CELLS / 2
             inside = min(place, _CELLS - 1e-9) if place > 0 else 0.0
-            k = int(inside)
-            u, value, slope = inside - k, 0.0, 0.0
-            for p in range(4):
-                term = ((cubics[k, p, 0] * v + cubics[k, p, 1]) * v + cubics[k, p, 2]) * v
-                value, slope = value * u + (term + cubics[k, p, 3]), slope * u + value
-            out[0, m, i], out[1, m, i] = value + slope * (place - inside), slope * scale
+            cell = np.uint32(inside)  # unsigned, which spares the test for a negative index
+            u = inside - cell
+            top = cubics[cell, 0] * u + cubics[cell, 1]
+            middle = top * u + cubics[cell, 2]
+            slope = (cubics[cell, 0] * u + top) * u + middle
+            out[0, m, i] = middle * u + cubics[cell, 3] + slope * (place - inside)
+            out[1, m, i] = slope * scale
 
 
 @cache
 def _table() -> Floats:
-    """A spline in ln spread of the coefficients of one in ln H, as (spreads, cells, 4, 4)."""
+    """A spline in ln spread of the coefficients of one in ln H, as (spreads, 4, cells, 4)."""
     from scipy.interpolate import CubicSpline
     from scipy.special import wrightomega
 
@@ -75,4 +82,4 @@ def _table() -> Floats:
     late = -log_sum_exp(log_weights - hazards)
     total = np.where(late < 0.1, -np.log1p(-np.minimum(ruptured, 0.5)), late)
     cubics = CubicSpline(np.arange(_CELLS + 1), np.log(total), axis=1).c
-    return np.ascontiguousarray(CubicSpline(_LOG_SPREADS, cubics.T).c.transpose(1, 2, 3, 0))
+    return np.ascontiguousarray(CubicSpline(_LOG_SPREADS, cubics.T).c.transpose(1, 0, 2, 3))

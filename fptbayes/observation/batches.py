@@ -21,11 +21,8 @@ from fptbayes.data.dataset import FEW_CONDITIONS, Dataset
 from fptbayes.data.groups import group_label, varying_columns
 from fptbayes.model.parameter import Parameter, Values
 from fptbayes.observation.effect import Effect, Trial
-from fptbayes.observation.offsets import Integral, shifted
+from fptbayes.observation.offsets import Integral, has_offsets, parted, shifted
 from fptbayes.observation.window import Law, Recorder, Records, Window, time_range
-
-#: A key of the values whose integers seed a draw of each member's offsets, in place of their mode.
-DRAW = "offsets seed"
 
 _LEAST_CONDITIONS, _LEAST_EVENTS = 3, 10  # with fewer, offsets are not told from slope or spread
 _X, _W = hermegauss(7)  # for the law of a batch that is not among the data
@@ -100,10 +97,9 @@ class Batches(Effect):
             rows = [whole[kept] for whole, (kept, _) in zip(groups, parts, strict=True)]
             _COMPRESSED[data] = np.concatenate(rows), np.concatenate([w for _, w in parts])
         kept, weights = _COMPRESSED[data]
-        index = self.labels.codes[kept]
-        return Integral(
-            inner(Window(_labelled(data.take(kept), index), time_range(data))), index, weights
-        )
+        index, span = self.labels.codes[kept], time_range(data)
+        events = _labelled(data.take(kept), index)
+        return Integral(lambda rows: inner(Window(events.take(rows), span)), index, weights)
 
     def records(self, inner: Recorder, law: Law) -> Recorder:
         return lambda window: BatchedRecords(self, inner, window)
@@ -114,8 +110,9 @@ def _labelled(data: Dataset, index: Ints) -> Dataset:
 
 
 class BatchedRecords:
-    """The law of each event given the offsets that the data give its batch. An event that belongs
-    to none of the data's batches gets the mean of that law over all possible offsets.
+    """The law of each event given its batch's offsets: those beside the values, or else the modes.
+
+    An event in none of the data's batches gets the mean of that law over all possible offsets.
     """
 
     def __init__(self, effect: Batches, inner: Recorder, window: Window) -> None:
@@ -135,17 +132,10 @@ class BatchedRecords:
     def _records(self) -> Records:
         return self._inner(Window(_labelled(self._window.data, self._index), self._window.span))
 
-    def _offsets(self, values: Values) -> Floats:
-        modes = self.integral(values)
-        if DRAW not in values:
-            return modes.offsets
-        shape = (2, self.integral.count)
-        normals = [np.random.default_rng(int(k)).standard_normal(shape) for k in values[DRAW]]
-        return modes.drawn(np.stack(normals, axis=1))
-
     def _mean(self, values: Values, law: Callable[[Values], Floats]) -> Floats:
         """The law at each batch's offsets, or averaged over the prior of the offsets."""
         known, found = self._index >= 0, np.zeros(1)
+        values, offsets = parted(values) if has_offsets(values) else (values, None)
         if not known.all():
             widths, index = Integral.widths(values), np.zeros(len(known), dtype=int)
             nodes = list(zip(_X, _W / _W.sum(), strict=True))
@@ -156,7 +146,8 @@ class BatchedRecords:
                     shifted(values, widths * np.reshape([u, v], (2, 1, 1)), index)
                 )
         if known.any():
-            found = np.where(known, law(shifted(values, self._offsets(values), self._index)), found)
+            offsets = self.integral(values).offsets if offsets is None else offsets
+            found = np.where(known, law(shifted(values, offsets, self._index)), found)
         return found
 
     def terms(self, values: Values) -> Floats:

@@ -170,12 +170,18 @@ class _Part:
     def _evaluate(self, losses: Losses, rows: Ints, values: Values) -> tuple[Floats, Floats]:
         return losses(at_rows(values, rows), *_limit(values, self._ramped))
 
+    def _log_chance(self, middle: Floats, width: Floats) -> Floats:
+        """Of the detection of each event. Members that follow one another often share a limit."""
+        new = np.append(True, (middle[1:] != middle[:-1]) | (width[1:] != width[:-1]))
+        scores = (self._places - middle[new]) / width[new]
+        log_chance, early = np.zeros(scores.shape), scores < _CERTAIN
+        log_chance[early] = log_ndtr(scores[early])
+        return log_chance if new.all() else log_chance[np.cumsum(new) - 1]
+
     def gain(self, values: Values) -> Floats:
         """What detection adds to the log-likelihood of each event."""
         middle, width = (x[:, None] for x in _limit(values, self._ramped))
-        scores = (self._places - middle) / width
-        log_chance, early = np.zeros(scores.shape), scores < _CERTAIN
-        log_chance[early] = log_ndtr(scores[early])
+        log_chance = self._log_chance(middle, width)
         if (binned := self._window.binned).size:
             curves, places = self._bins
             shape = (len(middle), len(binned), -1)

@@ -26,7 +26,7 @@ def summarise_answer(answer: Answer, inquiry: Inquiry) -> dict[str, Any]:
     found["observed"] = observed = [dict(vars(one)) for one in lifetime_against_force(data)]
     if isinstance(pool.observations, Events):
         fit = best.checked or best.fit
-        each = expected_lifetimes(data, fit.model, fit.exact_modes.best, pool.streams("expected"))
+        each = expected_lifetimes(data, fit, fit.exact_modes.best, pool.streams("expected"))
         for one, expected in zip(observed, each, strict=True):
             one["expected"] = expected
     found["extrapolation"] = None

@@ -9,10 +9,11 @@ from fptbayes.data.dataset import Dataset
 from fptbayes.inference.comparison.oddness import against_the_others, own_fit, threshold
 from fptbayes.inference.comparison.ranking import Candidate
 from fptbayes.inference.likelihood.events import EventLikelihood
+from fptbayes.inference.likelihood.predicted import PredictedLikelihood
 from fptbayes.model.band import Band
 from fptbayes.model.condition import Condition
-from fptbayes.model.parameter import Values, count_of, take
-from fptbayes.observation.batches import DRAW, Batches
+from fptbayes.model.parameter import Values, take
+from fptbayes.observation.batches import Batches
 from fptbayes.observation.model import Model
 from fptbayes.observation.offsets import Integral
 from fptbayes.observation.window import time_range
@@ -28,27 +29,25 @@ _STEP = 0.05  # in ln rate, of the differences that find a batch's own offset
 
 
 @np.errstate(all="ignore")
-def batch_rows(
-    best: Candidate, integral: Integral, data: Dataset, rng: np.random.Generator
-) -> list[dict[str, Any]]:
+def batch_rows(best: Candidate, data: Dataset, rng: np.random.Generator) -> list[dict[str, Any]]:
     """A row for each batch. Its factors are relative to the median batch."""
-    assert best.draws is not None
+    likelihood = best.fit.across_posterior
+    assert best.draws is not None and isinstance(likelihood, PredictedLikelihood)
     model, mode = best.fit.model, best.fit.exact_modes.best
     labels = next(effect for effect in model.effects if isinstance(effect, Batches)).labels
     groups, draws = split_by(labels.codes), take(best.draws, slice(_DRAWS))
     ends = data.force_at(data.times)
     force = np.array([np.average(ends[rows], weights=data.weights[rows]) for rows in groups])
-    pieces = [integral(take(draws, slice(k, k + 20))) for k in range(0, count_of(draws), 20)]
-    drawn = [
-        np.hstack([part.drawn(rng.standard_normal(part.offsets.shape)) for part in pieces])
-        for _ in range(_REPEATS)
-    ]
+    modes, integral = likelihood.modes(draws), likelihood.integral
+    drawn = [modes.drawn(rng.standard_normal(modes.offsets.shape)) for _ in range(_REPEATS)]
     u, v = np.stack(drawn, axis=2)  # each is (draws, repeats, batches)
     lifetime = _force_shift(model, draws, data, force, v) - u
     factors = {"rate_factor": u, "force_factor": v, "lifetime_factor": lifetime}
     factors = {name: np.exp(x.reshape(-1, len(groups))) for name, x in factors.items()}
     p_offset = against_the_others(*_own_offsets(model, mode, integral, data, force))
-    fits, least = _own_fits(model, mode, data, labels.codes, rng), threshold(len(groups))
+    several = take(mode, np.zeros(_FIT_DRAWS, dtype=int))
+    several = likelihood.with_offsets(several, rng.integers(2**31, size=_FIT_DRAWS))
+    fits, least = _own_fits(model, several, data, labels.codes, rng), threshold(len(groups))
     return [
         {
             "name": name,
@@ -109,16 +108,13 @@ def _own_offsets(
 
 
 def _own_fits(
-    model: Model, mode: Values, data: Dataset, codes: Ints, rng: np.random.Generator
+    model: Model, values: Values, data: Dataset, codes: Ints, rng: np.random.Generator
 ) -> list[tuple[float, Floats]]:
     """``own_fit`` of each batch, given draws of its offsets as in the fit check."""
     groups, span = split_by(codes), time_range(data)
     if len(data) > _MOST_EVENTS:
         groups = [rng.permutation(rows)[: max(_MOST_EVENTS // len(groups), 20)] for rows in groups]
     some = data.take(np.concatenate(groups))
-    values = take(mode, np.zeros(_FIT_DRAWS, dtype=int)) | {
-        DRAW: rng.integers(2**31, size=_FIT_DRAWS)
-    }
     high, low = np.nan_to_num(EventLikelihood(model, some, span=span).tails(values))
     chances = 1 - low - rng.random(low.shape) * (high - low)
     parts = np.split(np.arange(len(some)), np.cumsum(list(map(len, groups)))[:-1])

@@ -10,8 +10,8 @@ import numpy as np
 from fptbayes.arrays import Floats
 from fptbayes.data.dataset import Dataset
 from fptbayes.data.nonparametric import Lifetimes, lifetime_against_force
+from fptbayes.inference.comparison.fits import Fit
 from fptbayes.model.parameter import Values
-from fptbayes.observation.model import Model
 from fptbayes.observation.window import time_range
 from fptbayes.results.replicas import batched, cohorts_of
 
@@ -21,7 +21,7 @@ _GOLDEN = (5**0.5 - 1) / 2  # its multiples fill the unit interval more evenly t
 
 
 def expected_lifetimes(
-    data: Dataset, model: Model, best: Values, rng: np.random.Generator
+    data: Dataset, fit: Fit, best: Values, rng: np.random.Generator
 ) -> list[Floats]:
     """For each series of ``lifetime_against_force``, under one member of a model."""
     series, span = lifetime_against_force(data), time_range(data)
@@ -30,7 +30,7 @@ def expected_lifetimes(
     elif data.weighted:  # a row that stands for many events is repeated as so many
         counts = data.weights * min(1.0, _MOST_EVENTS / data.weights.sum())
         data = data.take(np.repeat(np.arange(len(data)), np.ceil(counts).astype(int)))
-    apart, best = batched(model, best)
+    model, (apart, best) = fit.model, batched(fit.exact, best)
     groups = [(rows, cohort) for _, rows, cohort in cohorts_of(data, span, apart)]
     tails = [cohort.tails(model, best)[0] for _, cohort in groups]
     order, logs = np.lexsort([data.force, data.typical_rate]), []

@@ -25,8 +25,8 @@ def gather(inquiry: Inquiry) -> Findings:
 
     def curves_of(found: Candidate, beside: dict[str, Any]) -> dict[str, Any]:
         assert found.draws is not None
-        rng, beaten = pool.streams("predict"), found is not best
-        curves = predict(data, found.fit.model, found.draws, beside, rng, beaten)
+        fit, rng, beaten = found.fit, pool.streams("predict"), found is not best
+        curves = predict(data, fit.model, found.draws, beside, rng, beaten, fit.across_posterior)
         return curves if isinstance(events, Events) else curves | {"survival": [], "lifetime": None}
 
     main = next(f for f in inquiry.ranking if f.fit is analysis.fit) if analysis else best

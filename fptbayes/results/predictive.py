@@ -13,6 +13,7 @@ from fptbayes.data.nonparametric import lifetime_against_force, mean_rupture_for
 from fptbayes.families.landscape.draws import GRID, Draws
 from fptbayes.families.landscape.family import LandscapeFamily
 from fptbayes.inference.baselines import Baseline
+from fptbayes.inference.likelihood.events import PointwiseLikelihood
 from fptbayes.model.band import Band
 from fptbayes.model.condition import COLUMNS, Condition
 from fptbayes.model.parameter import Values, take
@@ -40,9 +41,14 @@ def predict(
     baselines: dict[str, Baseline],
     rng: np.random.Generator,
     beaten: bool = False,
+    likelihood: PointwiseLikelihood | None = None,
 ) -> dict[str, Any]:
-    """``draws`` must be in random order, as those of a Candidate are."""
-    apart, few = batched(model, take(draws, slice(_BEATEN_DRAWS if beaten else _SURVIVAL_DRAWS)))
+    """``draws`` must be in random order, as those of a Candidate are.
+
+    A model with batches needs its ``likelihood``, which knows their offsets.
+    """
+    few = take(draws, slice(_BEATEN_DRAWS if beaten else _SURVIVAL_DRAWS))
+    apart, few = batched(likelihood, few) if likelihood else (False, few)
     span = time_range(data)
     if len(data) > _MOST_EVENTS:
         data = data.take(np.sort(rng.choice(len(data), _MOST_EVENTS, replace=False)))

@@ -17,10 +17,10 @@ from fptbayes.data.groups import display_groups
 from fptbayes.data.nonparametric import kaplan_meier, survival_of
 from fptbayes.forward.interpolation import Trend
 from fptbayes.inference.baselines import Baseline
-from fptbayes.inference.likelihood.events import EventLikelihood
+from fptbayes.inference.likelihood.events import EventLikelihood, PointwiseLikelihood
 from fptbayes.model.parameter import Values, count_of
-from fptbayes.observation.batches import DRAW
 from fptbayes.observation.model import Model
+from fptbayes.observation.offsets import has_offsets
 from fptbayes.parallel import map_batch
 
 _MOST_STEPS = 200
@@ -226,14 +226,13 @@ def _of_batches(group: Dataset, strata: int) -> tuple[Ints, Ints]:
     return np.array(members), index
 
 
-def batched(model: Model, values: Values) -> tuple[bool, Values]:
+def batched(likelihood: PointwiseLikelihood, values: Values) -> tuple[bool, Values]:
     """Whether a model has batches, and if so the values with a draw of the offsets for each member.
 
     At their modes the offsets are shrunk, and the batches would pool into too narrow a curve.
     """
-    if "batches" not in model.effect_names:
-        return False, values
-    return True, values | {DRAW: np.arange(count_of(values))}
+    values = likelihood.with_offsets(values, np.arange(count_of(values)))
+    return has_offsets(values), values
 
 
 def _step(x: Floats, survival: Floats, at: Floats, side: str) -> Floats:

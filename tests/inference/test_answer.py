@@ -9,9 +9,9 @@ from fptbayes.families.bell import Bell
 from fptbayes.families.centre import centre_of
 from fptbayes.inference.answer import Answer
 from fptbayes.inference.answer.average import Average
-from fptbayes.inference.answer.discrepancy import LIMIT
 from fptbayes.inference.answer.forces import Forces
 from fptbayes.inference.answer.widening import Widening
+from fptbayes.inference.comparison.discrepancy import LIMIT
 from fptbayes.inference.comparison.ranking import Candidate
 from fptbayes.inference.inquiry import Choices, Inquiry, inquire
 from fptbayes.inference.landscape.fits import prepare

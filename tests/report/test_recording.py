@@ -11,7 +11,9 @@ import fptbayes as fb
 from fptbayes.cli import running
 from fptbayes.cli.main import app
 from fptbayes.families.bell import Bell
+from fptbayes.inference.comparison.observations import Events
 from fptbayes.inference.comparison.oddness import FALSE_ALARMS, against_the_others, threshold
+from fptbayes.inference.streams import Streams
 from fptbayes.observation.model import Model
 from fptbayes.observation.window import time_range
 from fptbayes.results.replicas import Cohort, batched
@@ -60,7 +62,8 @@ def test_usual_batches_are_seldom_odd(count, events, scatter):
 
 def predicted(data, values, effects=()):
     model = Model(Bell().for_data(data)).with_effects(effects, data)
-    apart, values = batched(model, {k: np.full(40, value) for k, value in values.items()})
+    likelihood = Events(data, Streams(0)).likelihood(model)
+    apart, values = batched(likelihood, {k: np.full(40, value) for k, value in values.items()})
     cohort = Cohort(data, np.arange(len(data)), time_range(data), batched=apart)
     return cohort, cohort.curves(cohort.tails(model, values)).mean(axis=0)
 

@@ -7,15 +7,14 @@ import numpy as np
 
 from fptbayes.data.nonparametric import lifetime_against_force
 from fptbayes.inference.answer import advice, rivalry
-from fptbayes.inference.answer.discrepancy import (
-    LIMIT,
+from fptbayes.inference.answer.forces import Forces
+from fptbayes.inference.answer.quantities import QUANTITIES, UNKNOWN, Entry, Estimates
+from fptbayes.inference.comparison.discrepancy import (
     Discrepancy,
     discrepancy_of,
     offsets_conditions,
     uneven,
 )
-from fptbayes.inference.answer.forces import Forces
-from fptbayes.inference.answer.quantities import QUANTITIES, UNKNOWN, Entry, Estimates
 from fptbayes.inference.comparison.observations import Events
 from fptbayes.inference.inquiry import Inquiry
 from fptbayes.inference.notices import Notices, few_events
@@ -54,7 +53,7 @@ class Answer:
 
     @cached_property
     def _misses(self) -> bool:
-        near = self.discrepancy is not None and self.discrepancy.gaps[0].excess <= LIMIT
+        near = self.discrepancy is not None and self.discrepancy.tolerable
         return not (self.best.check.ok or near)
 
     @property

@@ -6,7 +6,7 @@ import numpy as np
 
 from fptbayes.data.dataset import FEW_CONDITIONS, Dataset
 from fptbayes.data.tether_notes import tether_note
-from fptbayes.inference.answer.discrepancy import EVERY_EVENT, Discrepancy
+from fptbayes.inference.comparison.discrepancy import EVERY_EVENT, Discrepancy
 from fptbayes.inference.comparison.misfit import format_factor
 from fptbayes.inference.comparison.ranking import Candidate
 from fptbayes.inference.inquiry import Inquiry

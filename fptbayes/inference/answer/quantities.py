@@ -9,9 +9,9 @@ from scipy.special import ndtr
 
 from fptbayes.arrays import Floats
 from fptbayes.inference.answer.average import ENDLESS, Average, Member, one_barrier
-from fptbayes.inference.answer.discrepancy import Discrepancy
 from fptbayes.inference.answer.forces import Forces
 from fptbayes.inference.answer.widening import Widening
+from fptbayes.inference.comparison.discrepancy import Discrepancy
 from fptbayes.inference.inquiry import Inquiry
 from fptbayes.model.band import Band
 from fptbayes.model.condition import Condition

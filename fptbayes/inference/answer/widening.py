@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from fptbayes.arrays import Floats
 from fptbayes.data.dataset import Dataset
 from fptbayes.inference.answer.average import ENDLESS, Average
-from fptbayes.inference.answer.discrepancy import Discrepancy, offsets_conditions
+from fptbayes.inference.comparison.discrepancy import Discrepancy, offsets_conditions
 from fptbayes.inference.comparison.fits import Fit
 from fptbayes.inference.likelihood.events import EventLikelihood
 from fptbayes.model.parameter import Values, take
@@ -64,7 +64,8 @@ def _products(fit: Fit, values: Values) -> Floats:
         terms, weights = _by_batch(fit, data, values), np.ones(len(data.batch_names))
         small_sample = len(weights) / (len(weights) - 1)
     else:
-        terms, weights, small_sample = fit.exact.pointwise(values), fit.exact.weights, 1.0
+        likelihood = fit.across_posterior
+        terms, weights, small_sample = likelihood.pointwise(values), likelihood.weights, 1.0
     terms = np.where(np.isfinite(terms).all(axis=0), terms, 0.0)
     terms = terms - terms.mean(axis=0)
     terms -= np.average(terms, axis=1, weights=weights)[:, None]

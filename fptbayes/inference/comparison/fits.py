@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from fptbayes.inference.comparison.criteria import point_criteria
 from fptbayes.inference.comparison.goodness import Goodness
 from fptbayes.inference.comparison.observations import Observations
 from fptbayes.inference.likelihood.events import PointwiseLikelihood
+from fptbayes.inference.likelihood.predicted import PredictedLikelihood
 from fptbayes.inference.likelihood.space import Space
 from fptbayes.inference.likelihood.target import Likelihood, Target
 from fptbayes.inference.optimisation.optima import (
@@ -45,6 +46,8 @@ _MINOR_GOAL = 150, 1.03  # effective draws and R-hat, for the weights between
 _LOOSE = 0.01  # the promised gain at which a search stops, in a model that is one of many
 _QUOTED = 3  # unknowns, up to which a point fit may be quoted as a classical one
 _SUGGESTED = 12  # starts that an effect is asked for
+_PROBING, _PROBES = 100_000, (12, 64)  # events in all, and members, that test a likelihood
+_MOST_SOLVED = 1500  # events in the batches that are solved for each draw, if thrift is called for
 _SAME = 0.05  # in log-likelihood, between the weighted events and all of them
 _BETTER = 0.5  # in log posterior: a smaller gain on the optimum changes no criterion
 
@@ -71,6 +74,12 @@ class Fits:
         """Whether this is the fit that ``of`` gives for its model."""
         return self._fits.get(fit.model.name) is fit
 
+    @property
+    def least_cost(self) -> float:
+        """That of the best mode so far, among the fits to the exact likelihood."""
+        known = (f for f in self._fits.values() if f.has_modes and f.likelihood is f.exact)
+        return min((fit.modes.runs[0].cost for fit in known), default=np.inf)
+
     def announce(self, fit: "Fit", log_evidence: float) -> None:
         """Report the best mode of a model as a stage, if it is clearly the best so far."""
         if log_evidence > self._announced + 1:
@@ -87,6 +96,8 @@ class Fits:
         """
         space = target.space
         known = [fit for fit in self._fits.values() if fit.has_modes and fit.modes.runs]
+        if space.model.costly and (lent := _costly_hints(space, known)) is not None:
+            return lent
         simpler = [fit for fit in known if set(fit.space.names) < set(space.names)]
         simpler.sort(key=lambda fit: -fit.space.size)
         points = [space.coordinates(f.space.values(f.modes.natural[:2])) for f in simpler[:2]]
@@ -103,6 +114,23 @@ class Fits:
             natural = np.concatenate([space.coordinates(values) for values in tried])
             points.append(natural[np.argsort(target.cost(space.working(natural)))[:2]])
         return np.concatenate(points)
+
+
+def _costly_hints(space: Space, known: list["Fit"]) -> Floats | None:
+    """The modes of the same model without its costly effect, and its family's best mode with it.
+
+    Each takes the unknowns that it lacks from the other, or from the best costly fit of all.
+    """
+    known = sorted(known, key=lambda fit: fit.modes.runs[0].cost)
+    own = [fit for fit in known if fit.model.family.variant == space.family.variant]
+    wanted = tuple(effect.name for effect in space.model.effects if not effect.costly)
+    if (cheap := next((f for f in own if f.model.effect_names == wanted), None)) is None:
+        return None
+    leader = next((fit.modes.best for fit in known if fit.costly), {})
+    lent = {name: x for name, x in leader.items() if name not in cheap.modes.best}
+    starts = [lent | cheap.space.values(mode) for mode in cheap.modes.natural[:2, None]]
+    starts += [cheap.modes.best | fit.modes.best for fit in own if fit.costly][:1]
+    return np.concatenate([space.coordinates(values) for values in starts])
 
 
 class Fit:
@@ -152,6 +180,8 @@ class Fit:
                 _ = self.pool.of(cheap).modes
         self.pool.sampling.report(f"Fitting {model.name}")
         target = Target(self.space, self.likelihood)
+        if self.costly and self._screening:
+            target = replace(target, rival=self.pool.least_cost)
         if not self.pool.holds(self):  # the records under its name are another fit's
             return self._search(target)
         record = self.pool.sampling.remembered(
@@ -164,7 +194,7 @@ class Fit:
         hints, data = self.pool.hints(target, self._rng("hints")), self.pool.observations.data
         starts = self.starts or self.model.family.searches(data, hints is not None)
         if hints is not None and (self.costly or self._screening):
-            starts = 1 if self.costly else -(-starts // 3)
+            starts = 0 if self.costly else -(-starts // 3)
         if self.pool.sampling.clock.over():
             starts, self.tolerance = min(starts, 1 if hints is not None else 2), _LOOSE
         return find_optima(target, self._rng("optima"), starts, hints, self.tolerance)
@@ -216,9 +246,28 @@ class Fit:
     @cached_property
     def sampler(self) -> Sampler:
         """The chains."""
-        return Sampler.around(
-            self.modes, self.model.name, self._rng("sample"), self.pool.sampling, self._reach
+        rng, sampling = self._rng("sample"), self.pool.sampling
+        quicken = partial(self._quickened, self.modes) if self.costly else None
+        return Sampler.around(self.modes, self.model.name, rng, sampling, self._reach, quicken)
+
+    def _quickened(self, modes: Optima, draw: Callable[[int], Floats]) -> Target:
+        """Much time is spent on the accuracy of batches only for a model that fits or was named."""
+        space, near = self.space, modes.near()
+        assert isinstance(near.likelihood, PredictedLikelihood)
+        events = len(near.likelihood.integral.index)
+        natural = space.natural(draw(int(np.clip(_PROBING // events, *_PROBES))))[0]
+        natural = np.vstack([modes.natural[:1], natural[space.possible(natural)]])
+        thrifty = self._screening and events > _MOST_SOLVED and not self.check.ok
+        checked = near.likelihood.checked(
+            space.values(natural), _MOST_SOLVED if thrifty else np.inf
         )
+        return replace(near, likelihood=checked)
+
+    @property
+    def across_posterior(self) -> PointwiseLikelihood:
+        """The exact likelihood, or a quicker one that is as good for the draws of the chains."""
+        sampled = self.sampler.target.likelihood if self.costly else None
+        return sampled if isinstance(sampled, PredictedLikelihood) else self.exact
 
     @property
     def _reach(self) -> Reach:

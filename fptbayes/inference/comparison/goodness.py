@@ -19,10 +19,9 @@ from scipy.special import chdtrc
 from fptbayes.arrays import Floats, Ints, thinned_rows
 from fptbayes.data.dataset import Dataset
 from fptbayes.data.groups import display_groups
-from fptbayes.inference.likelihood.events import EventLikelihood
+from fptbayes.inference.likelihood.events import EventLikelihood, PointwiseLikelihood
 from fptbayes.inference.optimisation.optima import Optima
 from fptbayes.model.parameter import Values, count_of
-from fptbayes.observation.batches import DRAW
 from fptbayes.observation.model import Model
 
 ALPHA = 0.01  # the rate at which data from the model fail
@@ -103,6 +102,15 @@ class FitCheck:
     def _events(self, model: Model, data: Dataset) -> EventLikelihood:
         return EventLikelihood(model, data, span=self._span)
 
+    def _drawn(self, modes: Optima, values: Values) -> Values:
+        """With one draw of each batch's offsets. Given a draw from their posterior the chances are
+        uniform again, whereas at their mode they would fit too well (Johnson 2007).
+        """
+        if not isinstance(exact := modes.target.likelihood, PointwiseLikelihood):
+            return values
+        near = exact.about(modes.target.space, modes.runs[0].point[None])
+        return near.with_offsets(values, np.full(count_of(values), self._seed % 2**31))
+
     def __call__(self, modes: Optima) -> Goodness:
         rng = np.random.default_rng(self._seed)
         moments, rarest = np.zeros((len(self._groups), MOMENTS)), 1.0
@@ -111,7 +119,7 @@ class FitCheck:
         for first in range(0, len(rows), _CHUNK):
             some = rows[first:][:_CHUNK]
             events = self._events(modes.target.space.model, self._data.take(some))
-            high, low = np.nan_to_num(events.tails(_drawn(modes.best, self._seed))[:, 0])
+            high, low = np.nan_to_num(events.tails(self._drawn(modes, modes.best))[:, 0])
             chance = low + rng.random(len(low)) * (high - low)
             group = np.searchsorted(ends, first + np.arange(len(some)), "right")
             for k, terms in enumerate(_legendre(chance).T * self._weights[some]):
@@ -138,7 +146,7 @@ class FitCheck:
         space, run, step = modes.target.space, modes.runs[0], 2e-4
         natural = space.natural(run.point + step * np.eye(space.size + 1, space.size))[0]
         high, low = self._events(space.model, self._probes).tails(
-            _drawn(space.values(np.nan_to_num(natural)), self._seed)
+            self._drawn(modes, space.values(np.nan_to_num(natural)))
         )
         nodes, weights = legendre.leggauss(3)
         mean = sum(
@@ -167,13 +175,6 @@ class FitCheck:
             if size < _NORMAL_FROM:
                 moments[:, group] = _legendre(rng.random((_SIMULATIONS, size))).sum(1) / size**0.5
         return moments.reshape(_SIMULATIONS, -1), rng.beta(1, self._sizes.sum(), _SIMULATIONS)
-
-
-def _drawn(values: Values, seed: int) -> Values:
-    """Asks for one draw of each batch's offsets. Given a draw from their posterior the chances are
-    uniform again, whereas at their mode they would fit too well (Johnson 2007).
-    """
-    return values | {DRAW: np.full(count_of(values), seed % 2**31)}
 
 
 def _legendre(chance: Floats) -> Floats:

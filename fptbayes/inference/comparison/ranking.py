@@ -6,19 +6,23 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fptbayes.arrays import Floats, log_sum_exp
+from fptbayes.inference.comparison.discrepancy import discrepancy_of
 from fptbayes.inference.comparison.fits import NEGLIGIBLE, ROUGH, Fit
 from fptbayes.inference.comparison.goodness import Goodness
+from fptbayes.inference.likelihood.batched import BatchLikelihood, EventsGivenOffsets
+from fptbayes.inference.likelihood.predicted import PredictedLikelihood
 from fptbayes.inference.likelihood.space import Space
 from fptbayes.inference.sampling.annealing import effective_size, laplace_mixture, resampled
 from fptbayes.inference.sampling.chains import Chains
-from fptbayes.model.parameter import Values
+from fptbayes.model.parameter import Values, count_of
 from fptbayes.observation.model import Model
 
 #: The factors on the widths of each family's priors under which the ranking is repeated.
 WIDENINGS = {"narrower": 0.5, "wider": 2.0}
 
 _SCREEN_DRAWS = 400  # give the evidence to 0.1 where normal laws at the modes fit the posterior
-_FEWER = 4  # times, for a costly model
+_FEWER, _COSTLY_EVENTS = 2, 1000  # times, for a costly model; and fewer still beyond so many events
+_FEWEST = 16
 # In log evidence. A weight of 1% is 4.6 behind, and a screen falls short by up to 3 where the
 # posterior is far from normal, which shows in its standard error.
 _CONTENDING, _CLOSE = 8.0, 4.6
@@ -64,10 +68,9 @@ class Candidate:
     def screened(cls, fit: Fit, competing: bool = False) -> "Candidate":
         """With the evidence from importance sampling about the modes."""
         near = laplace_mixture(fit.modes)
-        fewer = _FEWER if fit.costly else 1
-        z = near.draw(fit.pool.streams("screen", fit.model.name), _SCREEN_DRAWS // fewer)
+        z = near.draw(fit.pool.streams("screen", fit.model.name), _affordable(fit, _SCREEN_DRAWS))
         z = np.vstack([near.means[:1], z])  # the mode itself, in case no draw is possible
-        log_weights = fit.modes.target.log_density(z) - near.log_density(z)
+        log_weights = fit.modes.near().log_density(z) - near.log_density(z)
         log_evidence = float(log_sum_exp(log_weights) - np.log(len(z)))
         error = np.sqrt(max(1 / max(effective_size(log_weights), 1.0) - 1 / len(z), 0.0))
         kept = np.isfinite(log_weights)
@@ -103,14 +106,26 @@ class Candidate:
 @np.errstate(all="ignore")
 def distinct_share(fit: Fit, natural: Floats) -> float:
     """The share of some draws in which every part of the family shows, or half of one draw."""
-    values = fit.space.values(natural)
-    if not (reductions := fit.model.family.reductions(values)):
+    values, events = fit.space.values(natural), fit.exact
+    if not fit.model.family.reductions(values):
         return 1.0
-    terms, idle = fit.exact.pointwise(values), np.zeros(len(natural), dtype=bool)
-    for reduced in reductions:  # the sum estimates the divergence between the two laws
-        change = fit.exact.pointwise(reduced) - terms
-        idle |= change**2 @ fit.exact.weights / 2 < _NOTICED
-    return max(float((~idle).sum()), 0.5) / len(natural)
+    if isinstance(near := fit.modes.near().likelihood, PredictedLikelihood):
+        few = natural[:: -(-len(natural) // _affordable(fit, _FEWER * len(natural)))]
+        values, events = near.with_offsets(fit.space.values(few)), EventsGivenOffsets(near.integral)
+    terms, idle = events.pointwise(values), np.zeros(count_of(values), dtype=bool)
+    for reduced in fit.model.family.reductions(values):
+        change = events.pointwise(reduced) - terms
+        idle |= change**2 @ events.weights / 2 < _NOTICED  # the divergence between the two laws
+    return max(float((~idle).sum()), 0.5) / len(idle)
+
+
+def _affordable(fit: Fit, draws: int) -> int:
+    """So many draws, or fewer of a costly model. Many events make a posterior nearly normal."""
+    if not fit.costly:
+        return draws
+    assert isinstance(fit.exact, BatchLikelihood)
+    share = min(1.0, _COSTLY_EVENTS / len(fit.exact.integral.index))
+    return max(round(draws * share / _FEWER), _FEWEST)
 
 
 def prior_shifts(space: Space, natural: Floats, log_weights: Floats) -> dict[str, float]:
@@ -143,12 +158,24 @@ def rank(
 
     The best version of each model that the user ``named`` is sampled to convergence.
     """
+    if not named and _in_vain(rivals, known):
+        for found in rivals:
+            found.fit.brief = True
     _sample_contenders(rivals, known)
     for model in named:
         own = [found for found in rivals if found.fit.model.family is model.family]
         best = max(own, key=lambda found: found.log_evidence)
         best.update(chains := best.fit.sample(), chains.converged)
     return _weighed([*known, *rivals])
+
+
+def _in_vain(rivals: list[Candidate], known: Sequence[Candidate]) -> bool:
+    """Whether every contender is costly, and misses the data by so much that the fit will fail."""
+    best = max(found.log_evidence for found in (*known, *rivals))
+    contenders = [c for c in (*known, *rivals) if c.log_evidence > best - _CONTENDING]
+    return all(c.fit.costly and not c.check.ok for c in contenders) and not any(
+        discrepancy_of(c.fit, c.fit.pool.observations.data).tolerable for c in contenders
+    )
 
 
 def _sample_contenders(rivals: list[Candidate], known: Sequence[Candidate]) -> None:

@@ -22,12 +22,12 @@ def shortlist(
     if named and not trials:
         return list(models), {}
     data = pool.observations.data
+    models = [m for m in models if named or m.family.affords(m.effect_names)]
     cheap = [m.with_effects([e.name for e in m.effects if not e.costly], data) for m in models]
     search = Search(pool, cheap, named)
     search.extend(early(trials))
     best = best_by_family(search.candidates)
-    others = [m.family.name for m in models if m.family.affords(m.effect_names)]
-    others = [name for name in others if name in best and name not in _ALWAYS]
+    others = [m.family.name for m in models if m.family.name in best.keys() - set(_ALWAYS)]
     others.sort(key=lambda name: -best[name].log_evidence)
     kept = [m for m in models if named or m.family.name in (*_ALWAYS, *others[:_OTHERS])]
     found = (best[m.family.name].fit.model for m in kept if m.family.name in best)

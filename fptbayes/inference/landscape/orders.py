@@ -60,7 +60,8 @@ class Orders:
             chains = self._rough(n)
             if wanted - {"evidence"} - set(self._predictive.get(n, ())):
                 fit.pool.sampling.report(f"Scoring {fit.model.name}")
-                self._predictive[n] = predictive_criteria(chains, fit.exact, "loo" in wanted)
+                likelihood = fit.across_posterior
+                self._predictive[n] = predictive_criteria(chains, likelihood, "loo" in wanted)
             sampled[n] = {
                 "log_evidence": chains.log_evidence,
                 "log_evidence_error": chains.log_evidence_error,

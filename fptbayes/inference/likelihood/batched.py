@@ -1,68 +1,72 @@
 """The likelihood of events in batches, each with its offsets integrated out."""
 
-from functools import partial
+from collections import deque
+from functools import cached_property
 
 import numpy as np
 
-from fptbayes.arrays import Floats
-from fptbayes.inference.likelihood.events import STEP, PointwiseLikelihood
-from fptbayes.inference.likelihood.space import Space, stencil
-from fptbayes.model.parameter import Values, count_of, take
-from fptbayes.observation.offsets import AT_ONCE, Integral, Modes, shifted
+from fptbayes.arrays import Floats, Ints
+from fptbayes.inference.likelihood.events import PointwiseLikelihood
+from fptbayes.inference.likelihood.expansion import Expansion
+from fptbayes.inference.likelihood.predicted import PredictedLikelihood
+from fptbayes.inference.likelihood.space import Space
+from fptbayes.model.parameter import Values
+from fptbayes.observation.offsets import Integral
 from fptbayes.parallel import map_batch
 
-_GUIDED = 4  # members, from which it pays to solve one of them first
-_GUIDE = "guide"  # a key of the values, with the number of each member's guide
-
-
-def _most_typical(values: Values) -> int:
-    """The member nearest to the median of each parameter, by rank."""
-    ranks = np.column_stack(list(values.values())).argsort(axis=0).argsort(axis=0)
-    return int(((ranks - (len(ranks) - 1) / 2) ** 2).sum(axis=1).argmin())
+_PILOT_EVENTS, _PILOT_BATCHES, _LEAST_SAVING = 1200, 24, 3  # the first two are at least so many
+_KEPT = 6  # expansions, of the points that were asked about last
 
 
 class BatchLikelihood(PointwiseLikelihood):
-    """Its terms are whole batches, so WAIC, LOO and the sandwich leave out one batch at a time."""
+    """Its terms are whole batches, so WAIC, LOO and the sandwich leave out one batch at a time.
+
+    Each value takes some forty of the events' likelihood, so most callers want ``about``.
+    """
 
     def __init__(self, integral: Integral) -> None:
         self.integral, self.weights = integral, np.ones(integral.count)
-        self._piece = max(1, AT_ONCE // len(integral.index))
+        self._recent: deque[Expansion] = deque(maxlen=_KEPT)
+
+    @cached_property
+    def pilot(self) -> "BatchLikelihood | None":
+        """That of an even sample of the batches, if they are so many that this is much quicker."""
+        sizes = np.bincount(self.integral.index)
+        stride = min(sizes.sum() // _PILOT_EVENTS, len(sizes) // _PILOT_BATCHES)
+        if stride < _LEAST_SAVING:
+            return None
+        return BatchLikelihood(
+            self.integral.of(np.sort(np.argsort(sizes, kind="stable")[stride // 2 :: stride]))
+        )
 
     def pointwise(self, values: Values) -> Floats:
-        guide = None
-        if count_of(values) >= _GUIDED:
-            guide = self.integral(take(values, [_most_typical(values)]))
-        return map_batch(partial(self._integrals, guide), values, self._piece)
+        return self.integral(values).log_integral
 
-    def _integrals(self, guide: Modes | None, values: Values) -> Floats:
-        size = 2 * self._piece
-        pieces = (take(values, slice(k, k + size)) for k in range(0, count_of(values), size))
-        return np.concatenate([self.integral(piece, guide).log_integral for piece in pieces])
+    def with_offsets(self, values: Values, seeds: Ints | None = None) -> Values:
+        return self.integral(values).beside(values, seeds)
 
-    @np.errstate(all="ignore")
-    def _profile(self, guides: Modes, values: Values) -> Floats:
-        """For each member: the log-likelihood, then each event's and each offset's part in it."""
-        values = dict(values)
-        integral, guide = self.integral, guides.take(values.pop(_GUIDE))
-        modes = integral(values, guide)
-        terms = integral.records.terms(shifted(values, modes.offsets, integral.index))
-        standard = modes.offsets / integral.widths(values)
-        total = modes.log_integral.sum(axis=1, keepdims=True)
-        return np.hstack([total, terms * np.sqrt(integral.weights), *standard])
+    def about(self, space: Space, points: Floats) -> PredictedLikelihood:
+        return PredictedLikelihood(self.integral, [self._expansion(space, z) for z in points])
+
+    def _expansion(self, space: Space, z: Floats) -> Expansion:
+        for known in self._recent:
+            if known.space is space and np.array_equal(known.z, z):
+                return known
+        self._recent.append(Expansion(self.integral, space, z.copy()))
+        return self._recent[-1]
 
     def linearise(self, space: Space, z: Floats) -> tuple[Floats, Floats]:
-        """A few batches have too few scores to give a curvature. So it is that of the events and of
-        the offsets' prior, with the offsets following the parameters, as in Henderson's equations.
-        """
-        natural = space.natural(stencil(z, STEP))[0]
-        natural[~(valid := space.valid(natural))] = space.centre
-        values = space.values(natural)
-        guides = self.integral(take(values, slice(None, None, 2 * space.size)))
-        values[_GUIDE] = np.repeat(np.arange(len(z)), 2 * space.size)
-        parts = map_batch(partial(self._profile, guides), values, self._piece)
-        parts = np.where(valid[:, None] & (abs(parts) < 1e100), parts, np.nan)
-        sides = parts.reshape(len(z), 2, space.size, -1)
-        slopes = np.nan_to_num(sides[:, 0] - sides[:, 1]) / (2 * STEP)
-        sizes, axes = np.linalg.eigh(slopes[..., 1:] @ slopes[..., 1:].swapaxes(1, 2))
-        roots, axes = np.sqrt(np.maximum(sizes, 1e-3))[..., None], axes.swapaxes(1, 2)
-        return -(axes @ slopes[..., :1] / roots)[..., 0], roots * axes
+        each = (self.about(space, point).linearise(space, point) for point in z[:, None])
+        residuals, jacobians = map(np.concatenate, zip(*each, strict=True))
+        return residuals, jacobians
+
+
+class EventsGivenOffsets(PointwiseLikelihood):
+    """The events themselves, for values that come from ``with_offsets``."""
+
+    def __init__(self, integral: Integral) -> None:
+        self._integral, self.weights = integral, integral.weights
+
+    def pointwise(self, values: Values) -> Floats:
+        piece = self._integral.piece
+        return map_batch(self._integral.terms, values, piece, piece)

@@ -4,9 +4,8 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from fptbayes.arrays import Floats
+from fptbayes.arrays import Floats, Ints
 from fptbayes.data.dataset import Dataset
-from fptbayes.families.kinetics import KineticFamily
 from fptbayes.inference.likelihood.space import Space, stencil
 from fptbayes.model.parameter import Values
 from fptbayes.observation.model import Model
@@ -36,6 +35,14 @@ class PointwiseLikelihood(ABC):
     def in_full(self) -> "PointwiseLikelihood":
         """The likelihood with no event standing for another, where that is affordable."""
         return self
+
+    def about(self, space: Space, points: Floats) -> "PointwiseLikelihood":
+        """One that may be much quicker, and is as good near these working coordinates."""
+        return self
+
+    def with_offsets(self, values: Values, seeds: Ints | None = None) -> Values:
+        """The values beside the offsets of any batches: their modes, or a draw for each seed."""
+        return values
 
     def scores(self, space: Space, z: Floats) -> Floats:
         """The gradient of each term, as (batch, terms, coordinates)."""
@@ -81,7 +88,7 @@ class EventLikelihood(PointwiseLikelihood):
         self._model, self._whole = model, whole
         self.data, self._records = data, model.records(data, span)
         self.weights = np.array(data.weights) if weights is None else weights
-        self.closed_form = isinstance(model.family, KineticFamily) and model.family.smooth
+        self.closed_form = model.family.closed_form
         self._piece = model.family.least_piece(data)
 
     def in_full(self) -> PointwiseLikelihood:

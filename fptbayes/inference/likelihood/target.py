@@ -34,13 +34,15 @@ class Target:
 
     ``prior_weight`` scales the prior in the objective: 1 for the posterior mode, and next to
     nothing for maximum likelihood. A search may set a ``floor``: a costly member whose rough
-    log-likelihood is below it is then not solved exactly.
+    log-likelihood is below it is then not solved exactly. It may also give the cost that a
+    ``rival`` model has reached, since an optimum far behind that need not be found precisely.
     """
 
     space: Space
     likelihood: Likelihood
     prior_weight: float = 1.0
     floor: float = -np.inf
+    rival: float = np.inf
 
     def screened(self, best: Values) -> "Target":
         """The target for exploring around ``best``.

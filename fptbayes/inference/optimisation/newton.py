@@ -19,7 +19,7 @@ from fptbayes.arrays import Floats, Ints
 
 _RADII = np.array([4.0, 1.0, 0.25, 0.04])  # tried at each iteration, relative to the last step
 _PATIENCE = 5  # iterations; a trust region that has collapsed recovers in fewer
-_JOINED = 0.25  # a squared distance in standard deviations, well inside that of ``distinct``
+JOINED = 0.25  # a squared distance in standard deviations, well inside that of ``distinct``
 
 
 class Objective(Protocol):
@@ -118,7 +118,7 @@ def minimise(
             going &= cost[active] - cost.min() < hopeless + 20 * gain + np.where(gain, 0, hopeless)
         if iteration > 1 and hopeless < np.inf:  # a run that has joined the best finds nothing new
             gaps, first = z[active] - z[cost.argmin()], curvature[cost.argmin()]
-            going &= (((gaps @ first) * gaps).sum(axis=1) > _JOINED) | (active == cost.argmin())
+            going &= (((gaps @ first) * gaps).sum(axis=1) > JOINED) | (active == cost.argmin())
             history = [*history[-_PATIENCE:], cost.copy()]
             if len(history) > _PATIENCE:  # and one that creeps along a flat direction gains nothing
                 going &= (history[0] - cost)[active] > 2 * tolerance

@@ -6,8 +6,10 @@ import numpy as np
 
 from fptbayes.arrays import Floats
 from fptbayes.errors import InputError
+from fptbayes.inference.likelihood.batched import BatchLikelihood
 from fptbayes.inference.likelihood.target import Target
 from fptbayes.inference.optimisation.newton import Run, distinct, minimise
+from fptbayes.inference.optimisation.reanchoring import after_pilot, minimise_batched
 from fptbayes.model.parameter import Values
 
 RELEVANT = 12.0  # an optimum this far below the best in log posterior carries no weight
@@ -17,6 +19,7 @@ TOLERANCE = 2e-4  # the promised gain at which a run stops
 _FEW, _FINE = 2, 1e-7  # unknowns, whose maximum is quoted to four digits; and the gain for that
 _NO_PRIOR = 1e-6  # just enough to give a direction that the data ignore somewhere to stop
 _POOL = 24  # random points for each start; a point costs about a hundredth of a run
+_ANCHORS, _WEIGHTY = 3, 6.0  # the most optima, and the most cost above the best, to expand about
 _FURTHER = 40  # iterations from a mode to the maximum, which may lie far along a flat direction
 
 
@@ -40,6 +43,14 @@ class Optima:
     def best(self) -> Values:
         """The model at the best optimum."""
         return self.target.space.values(self.natural[:1])
+
+    def near(self) -> Target:
+        """The target, or a quicker one that is as good near the optima that carry weight."""
+        if not isinstance(exact := self.target.likelihood, BatchLikelihood):
+            return self.target
+        runs = [run for run in self.runs[:_ANCHORS] if run.cost < self.runs[0].cost + _WEIGHTY]
+        points = np.array([run.point for run in runs])
+        return replace(self.target, likelihood=exact.about(self.target.space, points))
 
     def arrays(self) -> dict[str, Floats]:
         """The record that ``from_arrays`` rebuilds them from."""
@@ -68,11 +79,14 @@ def find_optima(
     ``hints`` are natural coordinates, such as the optima of a lower order.
     """
     space = target.space
-    pool = space.working(space.family.starts(space, rng, _POOL * starts))
-    points = pool[np.argsort(replace(target, floor=np.inf).cost(pool))[:starts]]
-    if hints is not None:
-        points = np.concatenate([space.working(hints), points])
-    runs = descend(target, points, tolerance=tolerance)
+    points = np.empty((0, space.size)) if hints is None else space.working(hints)
+    if starts:
+        pool = space.working(space.family.starts(space, rng, _POOL * starts))
+        best = pool[np.argsort(replace(target, floor=np.inf).cost(pool))[:starts]]
+        points = np.concatenate([points, best])
+    runs = descend(target, after_pilot(target, points, 60, RELEVANT), tolerance=tolerance)
+    if not runs and not starts:
+        return find_optima(target, rng, 1, None, tolerance)
     if not runs:
         raise Impossible(
             f"No {space.family.name} model that the prior allows gives these times a likelihood. "
@@ -114,6 +128,8 @@ def descend(
     target: Target, points: Floats, iterations: int = 60, tolerance: float = TOLERANCE
 ) -> list[Run]:
     """A Newton run from each of some working coordinates, best first."""
+    if isinstance(target.likelihood, BatchLikelihood):
+        return minimise_batched(target, points, tolerance, iterations, RELEVANT)
     return minimise(
         target,
         points,

@@ -8,7 +8,7 @@ import numpy as np
 
 from fptbayes.arrays import Floats
 from fptbayes.inference.answer import Answer
-from fptbayes.inference.answer.discrepancy import offsets_conditions, uneven
+from fptbayes.inference.comparison.discrepancy import offsets_conditions, uneven
 from fptbayes.inference.comparison.ranking import Candidate
 from fptbayes.inference.sampling.chains import Chains
 from fptbayes.inference.sharing.inquiry import SharedInquiry

@@ -19,6 +19,7 @@ from fptbayes.data.groups import display_groups
 from fptbayes.inference.comparison.fits import Fit
 from fptbayes.inference.comparison.goodness import Goodness
 from fptbayes.inference.likelihood.events import EventLikelihood
+from fptbayes.model.parameter import Values
 from fptbayes.observation.model import Model
 from fptbayes.observation.window import time_range
 
@@ -64,6 +65,11 @@ class Discrepancy:
     scatter: float
     groups: int
 
+    @property
+    def tolerable(self) -> bool:
+        """Whether the model is near enough to the data to count as approximate."""
+        return self.gaps[0].excess <= LIMIT
+
     def summary(self) -> dict[str, object]:
         """Plain values for JSON."""
         rows = [gap._asdict() | {"excess": gap.excess} for gap in self.gaps]
@@ -89,17 +95,18 @@ def discrepancy_of(fit: Fit, data: Dataset) -> Discrepancy:
     span = time_range(data)
     data = data.one_by_one(_MOST_EVENTS, fit.pool.streams("discrepancy"))
 
-    def chances_under(model: Model) -> _Chances:
-        tails = EventLikelihood(model, data, span=span).tails(fit.exact_modes.best)
+    def chances_under(model: Model, values: Values) -> _Chances:
+        tails = EventLikelihood(model, data, span=span).tails(values)
         return _Chances(data, *np.nan_to_num(tails[:, 0]))
 
-    chances, groups = chances_under(fit.model), display_groups(data)
+    best = fit.exact_modes.best
+    chances, groups = chances_under(fit.model, fit.exact.with_offsets(best)), display_groups(data)
     pooled = [(EVERY_EVENT, np.arange(len(data)))] * (len(groups) > 1)
     gaps = [chances.gap(label, rows) for label, rows in groups + pooled]
     gaps.sort(key=lambda gap: gap.noise - abs(gap.measured - gap.predicted))
     if offsets_conditions(fit.model, data):  # the answer's curve has no offsets
         others = tuple(effect for effect in fit.model.effects if effect.name != "batches")
-        chances = chances_under(replace(fit.model, effects=others))
+        chances = chances_under(replace(fit.model, effects=others), best)
     if data.ramped.all():
         groups = display_groups(data, _RAMP_GROUPS)
     squares = [
