@@ -1,11 +1,11 @@
 """The integral over each batch's two offsets, by Laplace's method about their mode."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from fptbayes.arrays import Floats, Ints
+from fptbayes.arrays import Flags, Floats, Ints
 from fptbayes.families.base import ALIKE
 from fptbayes.model.parameter import Values, count_of, take
 from fptbayes.observation.offset_step import Derivatives, displaced, newton_step
@@ -22,8 +22,9 @@ _STENCIL = np.array([(0, 0), (1, 0), (-1, 0), (2, 0), (0, 1), (1, 1), (0, -1), (
 # Shorter ones would magnify every kink that interpolation leaves in a likelihood.
 _STRIDE, _LONGEST_STRIDES = 0.5, (0.15, 0.05)
 _FIRST_FRAME = (0.1, 0.0, 0.004)  # a force error is magnified by up to 50
-_CONVERGED = 0.005  # the promised gain in log-likelihood, of which the error is then about 1e-3
+_CONVERGED = 0.02  # the promised gain in log-likelihood, of which the error is then under 0.01
 _ITERATIONS = 10
+_RUN = 64  # events; fewer are solved hardly any sooner, since the calls take the time
 _REMEMBERED = 8  # members, of those that were solved alone
 _U, _V = "offset u", "offset v"  # keys under which offsets travel with the values
 _FLAT = 0.05  # a curvature in u that says nothing; one rupture gives about 1
@@ -103,12 +104,22 @@ class Integral:
         #: The members that are best evaluated at once.
         self.piece = max(_AT_ONCE // len(index), 1)
         self._known: dict[bytes, Modes] = {}
+        self._parts: dict[int, Integral] = {}
 
     def of(self, batches: Ints) -> "Integral":
         """That of some batches, in ascending order."""
         rows = np.flatnonzero(np.isin(self.index, batches))
         index = np.searchsorted(batches, self.index[rows])
         return Integral(lambda some: self._recorder(rows[some]), index, self.weights[rows])
+
+    def parts(self, wanted: Flags) -> "Iterator[tuple[Ints, Integral]]":
+        """The batches and the integral of each of some fixed runs that has a ``wanted`` batch."""
+        runs = self._starts // _RUN
+        for run in np.unique(runs[wanted]).tolist():
+            batches = np.flatnonzero(runs == run)
+            if run not in self._parts:
+                self._parts[run] = self.of(batches)
+            yield batches, self._parts[run]
 
     def given(self, values: Values, offsets: Floats) -> Floats:
         """The log-likelihood of each batch at these offsets, as (members, batches)."""

@@ -31,7 +31,7 @@ _STEP = 0.05  # in ln rate, of the differences that find a batch's own offset
 @np.errstate(all="ignore")
 def batch_rows(best: Candidate, data: Dataset, rng: np.random.Generator) -> list[dict[str, Any]]:
     """A row for each batch. Its factors are relative to the median batch."""
-    likelihood = best.fit.across_posterior
+    likelihood = best.fit.near
     assert best.draws is not None and isinstance(likelihood, PredictedLikelihood)
     model, mode = best.fit.model, best.fit.exact_modes.best
     labels = next(effect for effect in model.effects if isinstance(effect, Batches)).labels

@@ -26,7 +26,7 @@ def gather(inquiry: Inquiry) -> Findings:
     def curves_of(found: Candidate, beside: dict[str, Any]) -> dict[str, Any]:
         assert found.draws is not None
         fit, rng, beaten = found.fit, pool.streams("predict"), found is not best
-        curves = predict(data, fit.model, found.draws, beside, rng, beaten, fit.across_posterior)
+        curves = predict(data, fit.model, found.draws, beside, rng, beaten, fit.near)
         return curves if isinstance(events, Events) else curves | {"survival": [], "lifetime": None}
 
     main = next(f for f in inquiry.ranking if f.fit is analysis.fit) if analysis else best

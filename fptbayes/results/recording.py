@@ -8,7 +8,6 @@ from fptbayes.data.dataset import Dataset
 from fptbayes.data.groups import force_unit
 from fptbayes.inference.comparison.ranking import Candidate
 from fptbayes.inference.inquiry import Inquiry
-from fptbayes.inference.likelihood.predicted import PredictedLikelihood
 from fptbayes.inference.notices import Notices, notice
 from fptbayes.model.band import Band
 from fptbayes.model.parameter import Values, take
@@ -18,7 +17,6 @@ from fptbayes.results.batches import batch_rows
 _DRAWS, _EVENTS = 400, 48  # over which the lost share is averaged
 _SHARED = 0.05  # of the weight; less cannot move the end of a 90% interval far
 _NOTICED = 0.02  # a smaller lost share moves a lifetime by less than most of its intervals
-_ROUGH = 0.3  # an error in the log-likelihood that may move an interval by a tenth of its width
 _NAMED = 5  # odd batches in a warning
 _LIMITS = ("detection_time", "detection_force")
 
@@ -32,9 +30,9 @@ def summarise_recording(inquiry: Inquiry, answer: dict[str, Any]) -> tuple[dict[
         found["detection"] = _detection(soft, data)
         lagging = [(c, w) for c, w in averaged if c.fit.model.family.lags and (c, w) not in soft]
         warnings += _missed_events(found["detection"], lagging, data)
-    if isinstance(sampled := best.fit.across_posterior, PredictedLikelihood):
+    if "batches" in best.fit.model.effect_names:
         found["batches"] = batch_rows(best, data, inquiry.pool.streams("batches"))
-        warnings += _odd_batches(found["batches"]) + _rough_offsets(sampled.error)
+        warnings += _odd_batches(found["batches"])
     return found, warnings
 
 
@@ -119,15 +117,6 @@ def _missed_events(
 def _interval(band: dict[str, float], factor: float, unit: str) -> str:
     median, lower, upper = (f"{band[end] * factor:.3g}" for end in ("median", "lower", "upper"))
     return f"{median} {unit}".strip() + f" ({lower} to {upper})"
-
-
-def _rough_offsets(error: float) -> Notices:
-    message = (
-        "The best model fails its check, so to save time the offsets of its batches were not "
-        f"solved for each draw. That leaves an error of about {error:.1f} in the log-likelihood, "
-        "and its intervals may be too narrow. Naming the family with --model solves them."
-    )
-    return notice("rough_offsets", message) if error > _ROUGH else []
 
 
 def _odd_batches(rows: list[dict[str, Any]]) -> Notices:

@@ -64,7 +64,7 @@ def _products(fit: Fit, values: Values) -> Floats:
         terms, weights = _by_batch(fit, data, values), np.ones(len(data.batch_names))
         small_sample = len(weights) / (len(weights) - 1)
     else:
-        likelihood = fit.across_posterior
+        likelihood = fit.near
         terms, weights, small_sample = likelihood.pointwise(values), likelihood.weights, 1.0
     terms = np.where(np.isfinite(terms).all(axis=0), terms, 0.0)
     terms = terms - terms.mean(axis=0)

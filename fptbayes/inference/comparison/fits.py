@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,8 @@ from fptbayes.errors import InputError
 from fptbayes.inference.comparison.criteria import point_criteria
 from fptbayes.inference.comparison.goodness import Goodness
 from fptbayes.inference.comparison.observations import Observations
+from fptbayes.inference.likelihood.batched import BatchLikelihood
 from fptbayes.inference.likelihood.events import PointwiseLikelihood
-from fptbayes.inference.likelihood.predicted import PredictedLikelihood
 from fptbayes.inference.likelihood.space import Space
 from fptbayes.inference.likelihood.target import Likelihood, Target
 from fptbayes.inference.optimisation.optima import (
@@ -46,8 +46,9 @@ _MINOR_GOAL = 150, 1.03  # effective draws and R-hat, for the weights between
 _LOOSE = 0.01  # the promised gain at which a search stops, in a model that is one of many
 _QUOTED = 3  # unknowns, up to which a point fit may be quoted as a classical one
 _SUGGESTED = 12  # starts that an effect is asked for
-_PROBING, _PROBES = 100_000, (12, 64)  # events in all, and members, that test a likelihood
-_MOST_SOLVED = 1500  # events in the batches that are solved for each draw, if thrift is called for
+_COSTLY_SHARE = (
+    0.4  # of the effective draws that are asked for; 400 place an end to 3% of the width
+)
 _SAME = 0.05  # in log-likelihood, between the weighted events and all of them
 _BETTER = 0.5  # in log posterior: a smaller gain on the optimum changes no criterion
 
@@ -194,7 +195,9 @@ class Fit:
         hints, data = self.pool.hints(target, self._rng("hints")), self.pool.observations.data
         starts = self.starts or self.model.family.searches(data, hints is not None)
         if hints is not None and (self.costly or self._screening):
-            starts = 0 if self.costly else -(-starts // 3)
+            starts = -(-starts // (6 if self.costly else 3))
+        if hints is not None and isinstance(self.exact, BatchLikelihood) and self.exact.pilot:
+            starts = 0  # a run from afar takes seconds
         if self.pool.sampling.clock.over():
             starts, self.tolerance = min(starts, 1 if hints is not None else 2), _LOOSE
         return find_optima(target, self._rng("optima"), starts, hints, self.tolerance)
@@ -247,31 +250,22 @@ class Fit:
     def sampler(self) -> Sampler:
         """The chains."""
         rng, sampling = self._rng("sample"), self.pool.sampling
-        quicken = partial(self._quickened, self.modes) if self.costly else None
-        return Sampler.around(self.modes, self.model.name, rng, sampling, self._reach, quicken)
-
-    def _quickened(self, modes: Optima, draw: Callable[[int], Floats]) -> Target:
-        """Much time is spent on the accuracy of batches only for a model that fits or was named."""
-        space, near = self.space, modes.near()
-        assert isinstance(near.likelihood, PredictedLikelihood)
-        events = len(near.likelihood.integral.index)
-        natural = space.natural(draw(int(np.clip(_PROBING // events, *_PROBES))))[0]
-        natural = np.vstack([modes.natural[:1], natural[space.possible(natural)]])
-        thrifty = self._screening and events > _MOST_SOLVED and not self.check.ok
-        checked = near.likelihood.checked(
-            space.values(natural), _MOST_SOLVED if thrifty else np.inf
-        )
-        return replace(near, likelihood=checked)
+        return Sampler.around(self.modes.near, self.model.name, rng, sampling, self._reach)
 
     @property
-    def across_posterior(self) -> PointwiseLikelihood:
-        """The exact likelihood, or a quicker one that is as good for the draws of the chains."""
-        sampled = self.sampler.target.likelihood if self.costly else None
-        return sampled if isinstance(sampled, PredictedLikelihood) else self.exact
+    def near(self) -> PointwiseLikelihood:
+        """The exact likelihood, in the form that is quickest across the posterior."""
+        found = self.exact_modes.near.target.likelihood if self.costly else self.exact
+        assert isinstance(found, PointwiseLikelihood)
+        return found
 
     @property
     def _reach(self) -> Reach:
         return "optima" if self.brief else "nearby" if self._screening else "everywhere"
+
+    @property
+    def _ess(self) -> float:
+        return self.pool.sampling.ess * (_COSTLY_SHARE if self.costly else 1.0)
 
     def in_passing(self) -> None:
         """Sample only around the modes, until ``in_earnest`` is called."""
@@ -287,7 +281,7 @@ class Fit:
         """Sample to a goal of ``Sampler.run``; by default until converged, if the budget allows."""
         if not goal:
             self.in_earnest()
-        found = self.sampler.run(*goal or [max(self.pool.sampling.ess, LEAST_ESS)])
+        found = self.sampler.run(*goal or [max(self._ess, LEAST_ESS)])
         best = found.walks.reshape(-1, self.space.size)[[found.log_density.argmax()]]
         self.adopt(self.space.working(best)[0])
         return found
@@ -301,7 +295,7 @@ class Fit:
         if major := weight > (2 * _MAJOR if self.costly and self._screening else _MAJOR):
             self.in_earnest()
         least, rhat = (LEAST_ESS, RHAT_LIMIT) if major else _MINOR_GOAL
-        goal = max(least, self.pool.sampling.ess * weight), rhat
+        goal = max(least, self._ess * weight), rhat
 
         def settled(found: Chains) -> bool:
             return bool(found.rhat.max() <= rhat and found.ess.min() >= least)

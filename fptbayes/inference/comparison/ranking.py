@@ -70,7 +70,7 @@ class Candidate:
         near = laplace_mixture(fit.modes)
         z = near.draw(fit.pool.streams("screen", fit.model.name), _affordable(fit, _SCREEN_DRAWS))
         z = np.vstack([near.means[:1], z])  # the mode itself, in case no draw is possible
-        log_weights = fit.modes.near().log_density(z) - near.log_density(z)
+        log_weights = fit.modes.near.target.log_density(z) - near.log_density(z)
         log_evidence = float(log_sum_exp(log_weights) - np.log(len(z)))
         error = np.sqrt(max(1 / max(effective_size(log_weights), 1.0) - 1 / len(z), 0.0))
         kept = np.isfinite(log_weights)
@@ -109,7 +109,7 @@ def distinct_share(fit: Fit, natural: Floats) -> float:
     values, events = fit.space.values(natural), fit.exact
     if not fit.model.family.reductions(values):
         return 1.0
-    if isinstance(near := fit.modes.near().likelihood, PredictedLikelihood):
+    if isinstance(near := fit.near, PredictedLikelihood):
         few = natural[:: -(-len(natural) // _affordable(fit, _FEWER * len(natural)))]
         values, events = near.with_offsets(fit.space.values(few)), EventsGivenOffsets(near.integral)
     terms, idle = events.pointwise(values), np.zeros(count_of(values), dtype=bool)

@@ -60,7 +60,7 @@ class Orders:
             chains = self._rough(n)
             if wanted - {"evidence"} - set(self._predictive.get(n, ())):
                 fit.pool.sampling.report(f"Scoring {fit.model.name}")
-                likelihood = fit.across_posterior
+                likelihood = fit.near
                 self._predictive[n] = predictive_criteria(chains, likelihood, "loo" in wanted)
             sampled[n] = {
                 "log_evidence": chains.log_evidence,

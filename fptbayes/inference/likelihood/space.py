@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fptbayes.arrays import Flags, Floats
+from fptbayes.arrays import Floats
 from fptbayes.errors import InputError
 from fptbayes.families.base import fold
 from fptbayes.model.unknowns import Unknowns
@@ -72,10 +72,6 @@ class Space(Unknowns):
             return found
         standard = abs(self.relabelled(natural) - natural).max(axis=1) < 1e-6
         return np.where(standard, found + math.log(self.family.labellings), -np.inf)
-
-    def possible(self, natural: Floats) -> Flags:
-        """Which points are valid, and inside the confined prior."""
-        return self.valid(natural) & (self.log_confinement(natural) > -np.inf)
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         """Natural coordinates drawn from the confined prior."""

@@ -1,6 +1,7 @@
 """The search for every good optimum of a posterior: where to start, and which ends are distinct."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -44,13 +45,15 @@ class Optima:
         """The model at the best optimum."""
         return self.target.space.values(self.natural[:1])
 
-    def near(self) -> Target:
-        """The target, or a quicker one that is as good near the optima that carry weight."""
+    @cached_property
+    def near(self) -> "Optima":
+        """The same, with a likelihood that is quicker near those of them that carry weight."""
         if not isinstance(exact := self.target.likelihood, BatchLikelihood):
-            return self.target
+            return self
         runs = [run for run in self.runs[:_ANCHORS] if run.cost < self.runs[0].cost + _WEIGHTY]
         points = np.array([run.point for run in runs])
-        return replace(self.target, likelihood=exact.about(self.target.space, points))
+        quick = exact.about(self.target.space, points)
+        return replace(self, target=replace(self.target, likelihood=quick))
 
     def arrays(self) -> dict[str, Floats]:
         """The record that ``from_arrays`` rebuilds them from."""

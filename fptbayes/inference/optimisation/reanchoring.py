@@ -56,7 +56,9 @@ class _Search:
         target, rounds = self.target, list[Run]()
         assert isinstance(exact := target.likelihood, BatchLikelihood)
         for _ in range(1 + -(-self.iterations // _STEPS)):
-            local = replace(target, likelihood=exact.about(target.space, z[None]))
+            local = replace(
+                target, likelihood=replace(exact.about(target.space, z[None]), guarded=False)
+            )
             height = local.cost(z[None])[0]
             if not height < (rounds[-1].costs[0] if rounds else np.inf):
                 break

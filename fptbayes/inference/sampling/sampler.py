@@ -12,7 +12,7 @@ from fptbayes.errors import check_count
 from fptbayes.inference.likelihood.space import Space
 from fptbayes.inference.likelihood.target import Target
 from fptbayes.inference.optimisation.optima import Optima
-from fptbayes.inference.sampling.annealing import Reach, explore, laplace_mixture
+from fptbayes.inference.sampling.annealing import Reach, explore
 from fptbayes.inference.sampling.budget import Budget, OutOfTime
 from fptbayes.inference.sampling.chains import RHAT_LIMIT, Chains
 from fptbayes.inference.sampling.convergence import diagnose
@@ -22,8 +22,6 @@ from fptbayes.inference.sampling.proposal import Proposal
 
 Record = dict[str, Floats]
 Progress = Callable[[str, float | None], None]
-#: Makes a quicker target that is accurate where a function, given their number, draws points.
-Quickening = Callable[[Callable[[int], Floats]], Target]
 
 _WARM_UP = 6  # steps; the walkers start from importance draws, so close to the posterior
 _SHORTEST_ROUND = 10  # steps; split R-hat needs a few after the warm-up
@@ -31,6 +29,9 @@ _FIRST_ROUND = 30  # gives about 1000 effective draws where the mixture fits
 _LONGEST_ROUND = 250  # bounds the work that an interruption loses
 _KEPT_STEPS = 120  # longer chains are thinned to about this, which bounds the memory
 _BRIEF = 14  # steps of a run that only has to show roughly where the posterior lies
+# Batches leave a posterior near normal, which a bold fit to short chains would only make lumpy. So
+# their mixture is fitted plainly, until so many rounds have shown that to fall short.
+_PLAIN_ROUNDS = 6
 _EASY = 0.7  # acceptance of fresh draws above which the mixture is left as it is
 
 
@@ -75,22 +76,14 @@ class Sampler:
     """The chains of one target. ``run`` may be called again to take them further."""
 
     def __init__(
-        self,
-        target: Target,
-        start: Record,
-        name: str,
-        seed: int,
-        settings: Sampling,
-        quicken: Quickening | None = None,
+        self, target: Target, start: Record, name: str, seed: int, settings: Sampling
     ) -> None:
-        self._quicken, self._quickened = quicken, dict[int, Target]()
         self._target, self._name, self._seed, self._settings = target, name, seed, settings
         self._stage, self._walkers = f"Sampling {name}", len(start["z"])
         self._first = start["z"]
         self._signs = target.space.signs if start["symmetric"] else None
         self._proposal = Proposal.from_arrays(start)
         self._rounds: list[Record] = []
-        self._adapted = 0  # the number of rounds to which the proposal was fitted
         self._chains: Chains | None = None
 
     @classmethod
@@ -101,7 +94,6 @@ class Sampler:
         rng: np.random.Generator,
         settings: Sampling,
         reach: Reach = "everywhere",
-        quicken: Quickening | None = None,
     ) -> "Sampler":
         """Chains that start from an exploration of the target of these optima."""
         seed, space = int(rng.integers(2**63)), optima.target.space
@@ -118,33 +110,20 @@ class Sampler:
             if reach != "optima" and settings.clock.over():
                 raise OutOfTime
 
-        def begin() -> Record:
-            draw = partial(laplace_mixture(optima).draw, rng)
-            near = replace(optima, target=quicken(draw)) if quicken else optima
-            return explore(near, walkers, rng, tick, reach)
-
         try:
             tick()
-            start = given.remembered(f"{key} start", begin)
+            start = given.remembered(
+                f"{key} start", partial(explore, optima, walkers, rng, tick, reach)
+            )
         except OutOfTime:
-            return cls.around(optima, name, rng, settings, "optima", quicken)
-        return cls(optima.target, start, key, seed, given, quicken)
-
-    @property
-    def target(self) -> Target:
-        """That of the latest round. A quicker one is checked anew whenever the proposal changes."""
-        if self._quicken is None:
-            return self._target
-        if self._adapted not in self._quickened:
-            draw = partial(self._proposal.draw, self._rng(3, self._adapted))
-            self._quickened = {self._adapted: self._quicken(draw)}
-        return self._quickened[self._adapted]
+            return cls.around(optima, name, rng, settings, "optima")
+        return cls(optima.target, start, key, seed, given)
 
     def under(self, space: Space, label: str) -> "Sampler":
         """Chains for the same unknowns under another prior, which start where these have got to."""
         mixture = self._proposal.widened(3, 0.4)
         start = {"z": self._rounds[-1]["z"][-1], "symmetric": np.array(self._signs is not None)}
-        target, name = replace(self.target, space=space), f"{self._name} under {label}"
+        target, name = replace(self._target, space=space), f"{self._name} under {label}"
         return Sampler(target, start | mixture.arrays(), name, self._seed + 1, self._settings)
 
     def _rng(self, *purpose: int) -> np.random.Generator:
@@ -192,12 +171,13 @@ class Sampler:
         short = np.clip(short, *np.quantile(short, [0.5, 0.99]))
         weights = np.exp(0.4 * (short - short.max()))
         effective = min(len(z), 5 * np.median(self._chains.ess))
+        if self._target.space.model.costly and len(self._rounds) < _PLAIN_ROUNDS:
+            weights, effective = np.ones(len(z)), min(len(z), np.median(self._chains.ess))
         # One broad component keeps open the door to places that the chains have not been.
         self._proposal = Proposal.fit(z, weights, effective, rng, self._signs).guarded(0.05)
-        self._adapted = len(self._rounds)
 
     def _round(self, steps: int) -> Record:
-        target, last = self.target, self._rounds[-1] if self._rounds else None
+        target, last = self._target, self._rounds[-1] if self._rounds else None
         jump = MixtureMove(target.log_density, self._proposal)
         moves = [(jump, 0.9), (DifferenceMove(target.log_density), 0.07)]
         if (signs := target.space.signs) is not None:
@@ -205,9 +185,7 @@ class Sampler:
         z = last["z"][-1] if last else self._first
         sampler = emcee.EnsembleSampler(*z.shape, target.log_density, moves=moves, vectorize=True)
         random = np.random.RandomState(self._rng(2, len(self._rounds)).integers(2**32, size=4))
-        log_density = (
-            last["log_density"][-1] if last and not self._quicken else target.log_density(z)
-        )
+        log_density = last["log_density"][-1] if last else target.log_density(z)
         state = emcee.State(z, log_density, random_state=random.get_state(), copy=True)
         chain, log_densities = np.empty((steps, *z.shape)), np.empty((steps, len(z)))
         walk = sampler.sample(state, iterations=steps, store=False, skip_initial_state_check=True)
