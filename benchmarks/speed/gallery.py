@@ -72,7 +72,8 @@ CASES = {
         f"{_TOP7} --where '20<Temperature<30' --where '50<Pullingspeed<250' "
         "--where '20<Deltax<26' --min-force 16",
     ),
-    "top7-all": Case("Top7, every unfolding", "top7_tables.mat", _TOP7),
+    "top7-all": Case("Top7, every unfolding", "top7_tables.mat", "--sheet TRIP"),
+    "top7-all-batches": Case("Top7, every unfolding, by recording", "top7_tables.mat", _TOP7),
 }
 
 

@@ -6,6 +6,7 @@ from typing import Any, Unpack, overload
 
 from numpy.typing import ArrayLike
 
+from fptbayes.api.ahead import Ahead
 from fptbayes.api.groups import NO_GROUPS, check_sharing, fit_together, shared_names
 from fptbayes.api.job import Data, Job, seconds_of
 from fptbayes.api.keywords import FitOptions
@@ -152,8 +153,13 @@ def fit(
     jobs, results = {}, {}
     for name, place in subfolders(list(groups)).items():
         jobs[name] = Job(groups[name], seed, options, folder and folder / place, together=True)
-        results[name] = jobs[name].run(threads, progress, budget=seconds and seconds / len(groups))
-        results[name].summary["group"], seed = name, results[name].summary["settings"]["seed"]
+        seed = jobs[name].seed
+    alone = bool(seconds) or any(job.resuming for job in jobs.values())
+    with Ahead(groups, jobs[name].seed, options, 1 if alone else threads) as ahead:
+        for name, job in jobs.items():
+            own = threads if alone else ahead.hand_over(name, job)
+            results[name] = job.run(own, progress, budget=seconds and seconds / len(groups))
+            results[name].summary["group"] = name
     inquiries = {name: job.inquiry for name, job in jobs.items()}
     together = fit_together(results, inquiries, names, threads, progress)
     for job in jobs.values():

@@ -8,7 +8,7 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterable, MutableMapping, Sequence
 from dataclasses import fields
-from functools import cache
+from functools import cache, cached_property
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -86,10 +86,18 @@ class Job:
             shape = options.get("ramp_shape") or "auto"
             data = with_ramp_shape(data, shape, plain=bool(options.get("plain")))
         self._data = data
+        #: Records of this very fit that another process has made.
+        self.known: dict[str, Record] = {}
         self.together, self._unfinished, self._interim = together, False, list[Path]()
         self._seed = None if seed is None else check_count("seed", seed, 0)
         self._options = {name: value for name, value in options.items() if value is not None}
         self.checkpoint = None if folder is None else Checkpoint(folder, self._fingerprint())
+
+    @cached_property
+    def seed(self) -> int:
+        """That of an interrupted run, or else the one given, or else a fresh one."""
+        remembered = None if self.checkpoint is None else self.checkpoint.seed
+        return next((k for k in (remembered, self._seed) if k is not None), fresh_seed())
 
     @property
     def resuming(self) -> bool:
@@ -119,11 +127,11 @@ class Job:
         With a ``budget`` in s the result may be provisional. Without one, ``keep`` is given such a
         result every ten minutes, and by default saves it in a temporary folder.
         """
-        store, seed, resuming = self.checkpoint, self._seed, self.resuming
-        if store is not None:
-            seed = store.begin(seed)
-        seed = fresh_seed() if seed is None else seed
+        store, resuming = self.checkpoint, self.resuming
+        seed = self.seed if store is None else store.begin(self.seed)
         records: MutableMapping[str, Record] = {} if store is None else store
+        while self.known:
+            records.update([self.known.popitem()])
         while True:
             clock = Budget(budget or _SAVE_EVERY, resuming)
             with using_threads(threads):

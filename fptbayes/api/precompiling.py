@@ -48,9 +48,14 @@ def begin_compiling(name: str) -> None:
         threading.Thread(target=_compile, args=(name,), daemon=True).start()
 
 
+def same_cache() -> dict[str, str]:
+    """The environment in which a worker shares this process's compiled kernels."""
+    return {"NUMBA_CACHE_DIR": config.CACHE_DIR}  # type: ignore[attr-defined]
+
+
 def _compile(name: str) -> None:
     with suppress(WorkerLost):
-        worker = Worker({"NUMBA_CACHE_DIR": config.CACHE_DIR})  # type: ignore[attr-defined]
+        worker = Worker(same_cache())
         try:
             worker.call("fptbayes.forward.rehearsals:rehearse", name)
         finally:

@@ -2,11 +2,12 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from fptbayes.api.ahead import Ahead
 from fptbayes.api.fitting import check_groups
 from fptbayes.api.groups import fit_together, shared_names
 from fptbayes.api.job import Data, Job
@@ -68,23 +69,7 @@ def fit_groups(datasets: dict[str, Data], run: Run, share: list[str]) -> None:
     for folder in folders.values():
         if not any((run.out / folder).glob("checkpoint-*")):  # else it may be this run's own
             check_free(run.out / folder, NAMES, run.overwrite)
-    jobs, results, refused = {}, {}, {}
-    for name, data in datasets.items():
-        say()
-        say(f"Group {name}")
-        part = replace(run, out=run.out / folders[name], extras={"group": name})
-        part = replace(part, budget=run.budget and run.budget / len(datasets))
-        job = jobs[name] = Job(data, run.seed, run.options, part.out, together=bool(share))
-        try:
-            results[name] = _complete(job, part)
-        except FileInUse:
-            raise  # the checkpoints stay, so that the same command finishes the work
-        except InputError as error:  # one unusable group should not cost the others
-            refused[name] = str(error)
-            say(f"Not fitted: {error}", colour="red")
-            continue
-        run = replace(run, seed=results[name].summary["settings"]["seed"])
-        _print(results[name], messages=False)
+    jobs, results, refused = _fit_each(datasets, run, folders, together=bool(share))
     joint = None
     if results:
         with _resumable(), working() as show:
@@ -110,6 +95,37 @@ def fit_groups(datasets: dict[str, Data], run: Run, share: list[str]) -> None:
         more = ", so none were fitted together" * bool(share)
         name, cause = next(iter(refused.items()))
         raise InputError(f"{len(refused)} group(s) could not be fitted{more}. {name}: {cause}")
+
+
+def _fit_each(
+    datasets: dict[str, Data], run: Run, folders: dict[str, str], together: bool
+) -> tuple[dict[str, Job], dict[str, Result], dict[str, str]]:
+    """The job of each group, the results, and why the other groups were refused."""
+    jobs, results, refused = dict[str, Job](), dict[str, Result](), dict[str, str]()
+    alone = bool(run.budget) or any(run.out.glob("*/checkpoint-*"))
+    with ExitStack() as ending:
+        for name, data in datasets.items():
+            say()
+            say(f"Group {name}")
+            part = replace(run, out=run.out / folders[name], extras={"group": name})
+            part = replace(part, budget=run.budget and run.budget / len(datasets))
+            job = jobs[name] = Job(data, run.seed, run.options, part.out, together)
+            if len(jobs) == 1:
+                ahead = Ahead(datasets, job.seed, run.options, 1 if alone else run.threads)
+                ending.enter_context(ahead)
+            with _resumable():
+                part = part if alone else replace(part, threads=ahead.hand_over(name, job))
+            try:
+                results[name] = _complete(job, part)
+            except FileInUse:
+                raise  # the checkpoints stay, so that the same command finishes the work
+            except InputError as error:  # one unusable group should not cost the others
+                refused[name] = str(error)
+                say(f"Not fitted: {error}", colour="red")
+                continue
+            run = replace(run, seed=results[name].summary["settings"]["seed"])
+            _print(results[name], messages=False)
+    return jobs, results, refused
 
 
 def _complete(job: Job, run: Run) -> Result:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fptbayes.arrays import Flags, Floats, Ints
+from fptbayes.arrays import Floats, Ints
 from fptbayes.families.base import ALIKE
 from fptbayes.model.parameter import Values, count_of, take
 from fptbayes.observation.offset_step import Derivatives, displaced, newton_step
@@ -112,7 +112,7 @@ class Integral:
         index = np.searchsorted(batches, self.index[rows])
         return Integral(lambda some: self._recorder(rows[some]), index, self.weights[rows])
 
-    def parts(self, wanted: Flags) -> "Iterator[tuple[Ints, Integral]]":
+    def parts(self, wanted: Ints) -> "Iterator[tuple[Ints, Integral]]":
         """The batches and the integral of each of some fixed runs that has a ``wanted`` batch."""
         runs = self._starts // _RUN
         for run in np.unique(runs[wanted]).tolist():

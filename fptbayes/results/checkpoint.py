@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 
 from fptbayes.inference.sampling.sampler import Record
-from fptbayes.inference.streams import fresh_seed
 from fptbayes.results import atomic
 
 _NAME = "record name"
@@ -34,14 +33,13 @@ class Checkpoint(MutableMapping[str, Record]):
         except (OSError, ValueError, TypeError):
             return None
 
-    def begin(self, seed: int | None) -> int:
-        """The seed to run with: the one given, the one remembered, or a fresh one."""
+    def begin(self, seed: int) -> int:
+        """The seed to run with: the one remembered, or else the one given."""
         if (remembered := self.seed) is not None:
             return remembered
         self.discard()  # records without their seed belong to nothing
         if left := next(self.folder.glob("record-*.npz"), None):
             raise atomic.FileInUse.of(left)
-        seed = fresh_seed() if seed is None else seed
         atomic.check_writable(self.folder)
         self.folder.mkdir(parents=True, exist_ok=True)
         atomic.write(self.folder / "seed.json", str(seed).encode())

@@ -39,7 +39,7 @@ def _row(found: Candidate) -> dict[str, Any]:
         "log_evidence_error": found.error,
         "distinct_share": found.distinct,
         "weight": found.weight,
-        "p_value": found.check.p_value,
+        "p_value": found.check.p_value if chains else fit.p_value,
         "sampled": chains is not None,
         "converged": found.settled if chains else None,
         "parameters": _parameters(model, best, chains.values if chains else None),

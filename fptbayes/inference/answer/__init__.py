@@ -110,7 +110,8 @@ class Answer:
         total, apart = sum(found.weight for found in averaged), None
         if len(rivals) > 1:
             apart = rivalry.separation(rivals, self._data, self.estimates.forces)
-        step = advice.next_step(self._inquiry, self.discrepancy, self._stuck) if failed else None
+        stuck = self._stuck and not (self.best.fit.brief and self._misses)
+        step = advice.next_step(self._inquiry, self.discrepancy, stuck) if failed else None
         return {
             "model": self.best.fit.model.family.name,
             "effects": self.best.fit.model.effect_names,

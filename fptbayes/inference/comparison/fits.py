@@ -50,6 +50,7 @@ _COSTLY_SHARE = (
     0.4  # of the effective draws that are asked for; 400 place an end to 3% of the width
 )
 _SAME = 0.05  # in log-likelihood, between the weighted events and all of them
+_OF_DEFICIT = 0.01  # or this share of the gap to the best model, if that is more
 _BETTER = 0.5  # in log posterior: a smaller gain on the optimum changes no criterion
 
 
@@ -221,7 +222,8 @@ class Fit:
         """The number of unknowns, the log-likelihood and the criteria that need no posterior."""
         full, size, best = self.exact.in_full(), self.space.size, self.maximum
         value = float(full(best.best)[0])
-        if full is not self.exact and not abs(value - self.exact(best.best)[0]) < _SAME:
+        same = max(_SAME, _OF_DEFICIT * (self.exact_modes.runs[0].cost - self.pool.least_cost))
+        if full is not self.exact and not abs(value - self.exact(best.best)[0]) < same:
             # The maximum has moved, and one at an edge may not have survived.
             starts = np.array([best.runs[0].point, self.exact_modes.runs[0].point])
             target = replace(best.target, likelihood=full)
@@ -240,6 +242,12 @@ class Fit:
     def check(self) -> Goodness:
         """How well the best mode describes the observations."""
         return self.pool.observations.check(self.exact_modes)
+
+    @cached_property
+    def p_value(self) -> float:
+        """That of the ``check``, or a bound on it if a part of the data refutes the model."""
+        bound = self.pool.observations.refutation(self.exact_modes)
+        return self.check.p_value if bound is None else bound
 
     @property
     def credible(self) -> bool:
@@ -313,7 +321,7 @@ class Fit:
         if not known.target.cost(z[None])[0] < known.runs[0].cost - _BETTER:
             return False
         self.modes = refine(known.target, np.array([z, *(run.point for run in known.runs)]))
-        for name in ("exact_modes", "maximum", "scores", "height", "check"):
+        for name in ("exact_modes", "maximum", "scores", "height", "check", "p_value"):
             vars(self).pop(name, None)
         return True
 

@@ -29,7 +29,7 @@ MOMENTS = 4
 
 _SHARES = np.array([0.5, 0.4, 0.1])  # of the false alarms: groups, all events, single events
 _SIMULATIONS = 4000  # gives a p-value at the threshold to a sixth of itself
-_HOPELESS = 1e-12  # a p-value below this is reported as its upper bound
+HOPELESS = 1e-12  # a p-value below this is reported as its upper bound
 _NORMAL_FROM = 40  # events in a group
 _FLOOR = 0.02  # of its variance that a moment keeps after any fit, since no refit is quite linear
 _MOST_EVENTS = 300_000  # these already show a misfit of a fifth of a percent
@@ -131,7 +131,7 @@ class FitCheck:
         p_value = float(
             _score(every[None], np.array([rarest * size]), np.eye(every.size), pooling)[0]
         )
-        if p_value > _HOPELESS:
+        if p_value > HOPELESS:
             left, (null, null_rarest) = self._unfitted(modes), self._null
             stacked, extremes = np.vstack([every, null @ left]), np.append(rarest, null_rarest)
             score = _score(stacked, extremes * size, left @ left, pooling)

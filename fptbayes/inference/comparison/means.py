@@ -56,6 +56,9 @@ class Means:
         hat = slopes @ np.linalg.pinv(run.curvature, 1e-15, hermitian=True) @ slopes.T
         return np.clip(1 - np.linalg.eigvalsh(hat), _FLOOR, 1)
 
+    def refutation(self, modes: Optima) -> None:
+        """See ``Observations``. The check of a few means is quick in any case."""
+
     def check(self, modes: Optima) -> Goodness:
         """The sum of the squared residuals, against a chi-squared law with two moments matched."""
         residuals, kept = self.residuals(modes), self.kept(modes)

@@ -3,14 +3,14 @@
 from functools import cached_property
 from typing import Protocol
 
-from fptbayes.arrays import Floats
+from fptbayes.arrays import Floats, thinned_rows
 from fptbayes.data.binning import condense
 from fptbayes.data.compression import compress
 from fptbayes.data.dataset import Dataset
 from fptbayes.data.transforms import transform_obstacle
 from fptbayes.errors import InputError
 from fptbayes.families.kinetics import KineticFamily
-from fptbayes.inference.comparison.goodness import FitCheck, Goodness
+from fptbayes.inference.comparison.goodness import HOPELESS, FitCheck, Goodness
 from fptbayes.inference.likelihood.batched import BatchLikelihood
 from fptbayes.inference.likelihood.events import EventLikelihood, PointwiseLikelihood
 from fptbayes.inference.optimisation.optima import Optima
@@ -20,6 +20,7 @@ from fptbayes.observation.model import Model
 from fptbayes.observation.window import time_range
 
 _IN_FULL = 20_000  # events up to which a rate law's reported likelihood is summed over all
+_SAMPLED, _SAMPLED_FROM = 1000, 4000  # events that may refute a model, and conditions
 _BINNED_FROM = 200_000  # events in all, from which binning them costs less than it saves
 
 
@@ -35,6 +36,10 @@ class Observations(Protocol):
 
     def check(self, modes: Optima) -> Goodness:
         """How well the best of some modes describes what was measured."""
+        ...
+
+    def refutation(self, modes: Optima) -> float | None:
+        """A p-value from a small part of the data, if that is already beyond all hope."""
         ...
 
 
@@ -85,3 +90,15 @@ class Events:
     def check(self, modes: Optima) -> Goodness:
         """See ``Observations``."""
         return self._check(modes)
+
+    @cached_property
+    def _partial_check(self) -> FitCheck:
+        some = self.data.take(thinned_rows(len(self.data), _SAMPLED))
+        return FitCheck(some, None, self._span, self._streams("partial check"))
+
+    def refutation(self, modes: Optima) -> float | None:
+        """See ``Observations``. It saves time only where there are very many conditions."""
+        if self.data.condition_count < _SAMPLED_FROM:
+            return None
+        p_value = self._partial_check(modes).p_value
+        return p_value if p_value <= HOPELESS else None

@@ -55,7 +55,7 @@ class Search:
                     lent.space.size + len(model.family.parameters) - len(simplest.family.parameters)
                 )
                 # A much larger model will not beat one that fits already.
-                if self._named or size <= leader.space.size + 1 or not leader.check.ok:
+                if self._named or size <= leader.space.size + 1 or leader.p_value < ALPHA:
                     self._try(model, lent.model.effect_names)
                 self._try(model, self.best().fit.model.effect_names)
             for model in sorted(others, key=lambda model: -self.best(model).log_evidence):
@@ -64,7 +64,7 @@ class Search:
                 if not self._named and first.fit.costly:
                     continue  # too slow for every family to search on its own
                 # Mending a misfit gains about as much log-likelihood as -ln p.
-                misfit = np.log(ALPHA / max(first.fit.check.p_value, 1e-300))
+                misfit = np.log(ALPHA / max(first.fit.p_value, 1e-300))
                 near = behind < _NEAR + np.clip(2 * misfit, 0.0, _MOST_GAIN)
                 if self._named or (near and self._stands_out(model)):
                     self._step(model, trials)
@@ -105,7 +105,7 @@ class Search:
         own, leader = self.best(model), self.best().fit
         has = set(own.fit.model.effect_names)
         # An effect is needed while nothing fits, or where it may let a simpler family win.
-        needed = not leader.check.ok or own.fit.space.size < leader.space.size
+        needed = leader.p_value < ALPHA or own.fit.space.size < leader.space.size
         for name, trial in trials.items():
             if name in has or trial == "always" or needed:
                 self._try(model, has ^ {name})

@@ -22,6 +22,7 @@ _LIMITS = ("bell", "dhs-cusp")  # of the landscape behind a high barrier: straig
 _LOST = 6.0  # in log evidence, of which a weight of 1% is 4.6
 _SHORTFALL = 2.0  # in log evidence: how far a screen typically misses the ridge of L and D
 _ROUGHLY = 0.2  # in log-likelihood, to which a maximum is needed to see that it has lost
+_MANY = 2000  # events, for each of which a lost landscape's maximum may be so rough
 _PROBED = (1, 3, 5)  # orders, each tried only if the last one gained on its predecessor
 _FEW_TETHERS = 8  # each costs the solver as much as a loading rate does
 
@@ -153,7 +154,8 @@ def _best_limit(search: Search) -> Candidate:
 def _lowest_order(plain: Landscapes, choices: Choices, search: Search, thorough: bool) -> Analysis:
     """A brief run at n = 1, with the spread and outliers of the landscape's best limit."""
     kind = _best_limit(search).fit.model.heterogeneity
-    plain.fit(1, HETEROGENEITY[kind]).starts = 2
+    fit = plain.fit(1, HETEROGENEITY[kind])
+    fit.starts, fit.tolerance = 2, max(fit.tolerance, _ROUGHLY * len(plain.data) / _MANY)
     found = analyse(
         plain, n=1, criterion=choices.criterion, heterogeneity=kind, thorough=thorough, brief=True
     )

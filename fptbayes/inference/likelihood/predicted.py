@@ -22,7 +22,7 @@ from fptbayes.parallel import map_batch
 
 _RULE = np.array([[1.0, -1.0, 1.0, -1.0], [1.0, 1.0, -1.0, -1.0]])  # in standard deviations
 _FORCES = np.array([0, 0, 1, 1])
-# A normal posterior of d unknowns has under 1e-5 of its mass this much further than d below its mode.
+# A normal posterior of d unknowns has under 1e-5 of its mass beyond a fall of d and this in ln p.
 _BEYOND = 12.0
 _MISS = 1.25  # standard deviations, at which a curvature wrong by a tenth causes an error of 0.07
 
@@ -74,7 +74,7 @@ class PredictedLikelihood(PointwiseLikelihood):
 
     def _solve(self, values: Values, missed: Flags, found: Modes) -> None:
         """Put in the true modes where the prediction has ``missed``."""
-        for batches, part in self.integral.parts(missed.any(axis=0)):
+        for batches, part in self.integral.parts(np.flatnonzero(missed.any(axis=0))):
             rows = np.flatnonzero(missed[:, batches].any(axis=1))
             solved, cells = part(take(values, rows)), (rows[:, None], batches)
             # The search may end at a lesser mode than the one that the prediction was near.
