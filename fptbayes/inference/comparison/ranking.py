@@ -21,8 +21,8 @@ from fptbayes.observation.model import Model
 WIDENINGS = {"narrower": 0.5, "wider": 2.0}
 
 _SCREEN_DRAWS = 400  # give the evidence to 0.1 where normal laws at the modes fit the posterior
-_FEWER, _COSTLY_EVENTS = 2, 1000  # times, for a costly model; and fewer still beyond so many events
-_FEWEST = 16
+_FEWER, _FEWEST = 2, 16  # times, for a costly model; and the draws below which it never goes
+_SLOW_EVENTS = 1000  # weighted events, from which a value of any likelihood takes a millisecond
 # In log evidence. A weight of 1% is 4.6 behind, and a screen falls short by up to 3 where the
 # posterior is far from normal, which shows in its standard error.
 _CONTENDING, _CLOSE = 8.0, 4.6
@@ -124,7 +124,7 @@ def _affordable(fit: Fit, draws: int) -> int:
     if not fit.costly:
         return draws
     assert isinstance(fit.exact, BatchLikelihood)
-    share = min(1.0, _COSTLY_EVENTS / len(fit.exact.integral.index))
+    share = min(1.0, _SLOW_EVENTS / len(fit.exact.integral.index))
     return max(round(draws * share / _FEWER), _FEWEST)
 
 
@@ -170,11 +170,14 @@ def rank(
 
 
 def _in_vain(rivals: list[Candidate], known: Sequence[Candidate]) -> bool:
-    """Whether every contender is costly, and misses the data by so much that the fit will fail."""
+    """Whether every contender is slow, and misses the data by so much that the fit will fail."""
     best = max(found.log_evidence for found in (*known, *rivals))
     contenders = [c for c in (*known, *rivals) if c.log_evidence > best - _CONTENDING]
-    return all(c.fit.costly and not c.check.ok for c in contenders) and not any(
-        discrepancy_of(c.fit, c.fit.pool.observations.data).tolerable for c in contenders
+    if not all(c.fit.costly or len(c.fit.exact.weights) > _SLOW_EVENTS for c in contenders):
+        return False
+    fits = (found.checked or found.fit for found in contenders)
+    return not any(
+        fit.check.ok or discrepancy_of(fit, fit.pool.observations.data).tolerable for fit in fits
     )
 
 
