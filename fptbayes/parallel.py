@@ -104,8 +104,8 @@ def map_batch(
 ) -> Floats:
     """Apply a function to pieces of at least ``least`` members, and join the results.
 
-    It is given at ``most`` so many at once.
-    The pieces depend on the batch alone, so that rounding does not depend on the thread count.
+    The function is given at ``most`` so many at once. The pieces depend on the batch alone, so that
+    rounding does not depend on the thread count.
     """
     size = count_of(batch)
     if most and size > most:

@@ -1,8 +1,11 @@
 """Batches, against the integral over their offsets on a fine grid."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import minimize
 from scipy.special import logsumexp
 from scipy.stats import norm
 
@@ -10,10 +13,15 @@ import fptbayes as fb
 from fptbayes.families.landscape.family import LandscapeFamily
 from fptbayes.families.registry import FAMILIES
 from fptbayes.inference.comparison.observations import Events
+from fptbayes.inference.likelihood import batched
 from fptbayes.inference.likelihood.events import EventLikelihood
+from fptbayes.inference.likelihood.space import Space
+from fptbayes.inference.likelihood.target import Target
+from fptbayes.inference.optimisation.optima import find_optima
 from fptbayes.inference.streams import Streams
 from fptbayes.model.units import ROOM_TEMPERATURE, thermal_energy
 from fptbayes.observation.model import Model
+from fptbayes.observation.offsets import Integral
 
 KT = thermal_energy(ROOM_TEMPERATURE)
 HELD = [fb.Condition(force=force) for force in (10, 20, 30)]
@@ -95,12 +103,53 @@ def test_miscalibrated_molecules_widen_the_distance_and_pass_the_check():
     assert distance["median"] == pytest.approx(0.8, rel=3 * 0.035)
 
 
-@pytest.mark.parametrize("conditions", [HELD, RAMPS])
-def test_members_that_start_from_another_ones_modes(conditions):
-    data = fb.simulate("bell", conditions, 300, parameters=BELL | SCATTER, batches=10, seed=4)
-    model = Model(FAMILIES["bell"].for_data(data)).with_effects(["batches"], data)
-    likelihood, rng = Events(data, Streams(0)).likelihood(model), np.random.default_rng(0)
-    widths = np.geomspace(0.01, 0.4, 20)  # from the posterior's breadth to far beyond it
-    values = {name: x * rng.lognormal(0, widths) for name, x in (BELL | SCATTER).items()}
-    alone = [likelihood.pointwise({k: x[[i]] for k, x in values.items()})[0] for i in range(20)]
-    assert_allclose(likelihood.pointwise(values), alone, atol=0.02)
+def likelihood_of(name, conditions, events, batches, seed):
+    truth = (BELL if name == "bell" else MIXTURE) | SCATTER
+    data = fb.simulate(name, conditions, events, parameters=truth, batches=batches, seed=seed)
+    model = Model(FAMILIES[name].for_data(data)).with_effects(["batches"], data)
+    space = Space(model)
+    z = space.working(space.coordinates(batch_of(truth)))
+    return data, space, z, Events(data, Streams(0)).likelihood(model)
+
+
+@pytest.mark.parametrize(("conditions", "events"), [(HELD, 120), (HELD, 6), (RAMPS, 100)])
+def test_offsets_predicted_from_other_parameters(conditions, events):
+    data, space, _, likelihood = likelihood_of("bell", conditions, events, 4, seed=2)
+    elsewhere = {"rate": 0.03, "distance": 0.9, "batch_spread": 0.2, "batch_force_error": 0.06}
+    near = likelihood.about(space, space.working(space.coordinates(batch_of(elsewhere))))
+    found = replace(near, guarded=False).pointwise(batch_of(BELL | SCATTER))[0]
+    each = [on_a_grid(data.take(data.batch_index == k), [(1, (0.05, 0.8))]) for k in range(4)]
+    assert_allclose(found, each, atol=0.05)
+
+
+def test_a_batch_whose_offsets_are_mispredicted_is_solved():
+    _, space, z, likelihood = likelihood_of("two-populations", HELD, 600, 4, seed=2)
+    near = likelihood.about(space, z)
+    near.expansions[0]._slopes[0] = 0.0  # so that u no longer follows the rates
+    steps = np.multiply.outer([0.2, 0.4], [name.startswith("rate") for name in space.names])
+    values = space.values(space.natural(z + steps)[0])
+    exact = likelihood.pointwise(values)
+    assert abs(replace(near, guarded=False).pointwise(values) - exact).max() > 1
+    assert_allclose(near.pointwise(values), exact, atol=0.05)
+
+
+def test_a_search_that_begins_at_the_edge_of_the_possible_steps_back():
+    class Edged:
+        def terms(self, values):
+            u = np.log(values["speed"])
+            return np.where(u < 0.01, -50 * (u + 1) ** 2, np.nan)
+
+    integral = Integral(lambda rows: Edged(), np.zeros(1, dtype=int), np.ones(1))
+    found = integral({"batch_spread": np.ones(1)}).log_integral
+    assert found == pytest.approx(np.log(0.1 * np.sqrt(2 * np.pi) * norm.pdf(-1, 0, 1.01**0.5)))
+
+
+def test_the_mode_of_many_batches_is_reached_through_a_sample_of_them(monkeypatch):
+    monkeypatch.setattr(batched, "_PILOT_EVENTS", 100)
+    _, space, z, likelihood = likelihood_of("bell", RAMPS, 400, 80, seed=5)
+    assert likelihood.pilot.integral.count < 30
+    target = Target(space, likelihood)
+    start = space.natural(z + np.array([1.0, -0.2, -1.0, -1.0]))[0]
+    found = find_optima(target, np.random.default_rng(0), 0, start).runs[0].point
+    best = minimize(lambda x: target.cost(x[None])[0], found, method="Powell", tol=1e-5)
+    assert target.cost(found[None])[0] < best.fun + 0.125  # half a standard deviation

@@ -12,6 +12,7 @@ from fptbayes.arrays import Floats
 from fptbayes.errors import InputError
 from fptbayes.inference.comparison.criteria import point_criteria
 from fptbayes.inference.comparison.goodness import Goodness
+from fptbayes.inference.comparison.hints import hints
 from fptbayes.inference.comparison.observations import Observations
 from fptbayes.inference.likelihood.batched import BatchLikelihood
 from fptbayes.inference.likelihood.events import PointwiseLikelihood
@@ -29,7 +30,6 @@ from fptbayes.inference.sampling.annealing import Reach
 from fptbayes.inference.sampling.chains import LEAST_ESS, RHAT_LIMIT, Chains
 from fptbayes.inference.sampling.sampler import Sampler, Sampling
 from fptbayes.inference.streams import Streams
-from fptbayes.model.parameter import take
 from fptbayes.observation.model import Model
 from fptbayes.text import PROVISIONAL
 
@@ -45,7 +45,6 @@ _SHORT, _SHORT_IF_COSTLY = 96, 20  # the most steps that are spent on a model of
 _MINOR_GOAL = 150, 1.03  # effective draws and R-hat, for the weights between
 _LOOSE = 0.01  # the promised gain at which a search stops, in a model that is one of many
 _QUOTED = 3  # unknowns, up to which a point fit may be quoted as a classical one
-_SUGGESTED = 12  # starts that an effect is asked for
 _COSTLY_SHARE = (
     0.4  # of the effective draws that are asked for; 400 place an end to 3% of the width
 )
@@ -59,11 +58,12 @@ class Fits:
 
     ``screening`` says that many models are being tried, most of which will lose. Each then gets a
     shorter search, and is sampled only around its modes until it turns out to carry weight.
+    ``announced`` is the log evidence of the last model that was reported as the best so far.
     """
 
     def __init__(self, observations: Observations, streams: Streams, sampling: Sampling) -> None:
         self.observations, self.streams, self.sampling = observations, streams, sampling
-        self.screening, self._announced = False, -np.inf
+        self.screening, self.announced = False, -np.inf
         self._fits: dict[str, Fit] = {}
 
     def of(self, model: Model, quick: Callable[[], Likelihood] | None = None) -> "Fit":
@@ -84,55 +84,16 @@ class Fits:
 
     def announce(self, fit: "Fit", log_evidence: float) -> None:
         """Report the best mode of a model as a stage, if it is clearly the best so far."""
-        if log_evidence > self._announced + 1:
-            self._announced, best = log_evidence, fit.modes.best
+        if log_evidence > self.announced + 1:
+            self.announced, best = log_evidence, fit.modes.best
             free = (p for p in fit.space.free.values() if not p.size)
             values = ", ".join(f"{p.name} {best[p.name][0]:.3g} {p.unit}".rstrip() for p in free)
             self.sampling.report(f"{PROVISIONAL}{fit.model.name}: {values}")
 
     def hints(self, target: Target, rng: np.random.Generator) -> Floats | None:
-        """The best modes of the two largest models fitted so far that this one extends.
-
-        Effects that they lack are at their priors' medians, and also at the best of the values
-        that other families gave them or that the effects themselves suggest.
-        """
-        space = target.space
-        known = [fit for fit in self._fits.values() if fit.has_modes and fit.modes.runs]
-        if space.model.costly and (lent := _costly_hints(space, known)) is not None:
-            return lent
-        simpler = [fit for fit in known if set(fit.space.names) < set(space.names)]
-        simpler.sort(key=lambda fit: -fit.space.size)
-        points = [space.coordinates(f.space.values(f.modes.natural[:2])) for f in simpler[:2]]
-        if not points:
-            return None
-        lacking = [e for e in space.model.effects if e.name not in simpler[0].model.effect_names]
-        names = {p.name for effect in lacking for p in effect.parameters}
-        own = take(space.values(points[0]), np.zeros(_SUGGESTED, dtype=int))
-        tried = [own | found for e in lacking if (found := e.starts(rng, _SUGGESTED))]
-        for fit in (f for f in known if f.model.family.name != space.family.name):
-            if names and names <= (best := fit.modes.best).keys():
-                tried.append(take(own, [0]) | {name: best[name] for name in names})
-        if tried:
-            natural = np.concatenate([space.coordinates(values) for values in tried])
-            points.append(natural[np.argsort(target.cost(space.working(natural)))[:2]])
-        return np.concatenate(points)
-
-
-def _costly_hints(space: Space, known: list["Fit"]) -> Floats | None:
-    """The modes of the same model without its costly effect, and its family's best mode with it.
-
-    Each takes the unknowns that it lacks from the other, or from the best costly fit of all.
-    """
-    known = sorted(known, key=lambda fit: fit.modes.runs[0].cost)
-    own = [fit for fit in known if fit.model.family.variant == space.family.variant]
-    wanted = tuple(effect.name for effect in space.model.effects if not effect.costly)
-    if (cheap := next((f for f in own if f.model.effect_names == wanted), None)) is None:
-        return None
-    leader = next((fit.modes.best for fit in known if fit.costly), {})
-    lent = {name: x for name, x in leader.items() if name not in cheap.modes.best}
-    starts = [lent | cheap.space.values(mode) for mode in cheap.modes.natural[:2, None]]
-    starts += [cheap.modes.best | fit.modes.best for fit in own if fit.costly][:1]
-    return np.concatenate([space.coordinates(values) for values in starts])
+        """Starts for a search, in natural coordinates, from the fits so far."""
+        known = [fit.modes for fit in self._fits.values() if fit.has_modes and fit.modes.runs]
+        return hints(target, known, rng)
 
 
 class Fit:
@@ -193,15 +154,15 @@ class Fit:
         return Optima.from_arrays(target, record)
 
     def _search(self, target: Target) -> Optima:
-        hints, data = self.pool.hints(target, self._rng("hints")), self.pool.observations.data
-        starts = self.starts or self.model.family.searches(data, hints is not None)
-        if hints is not None and (self.costly or self._screening):
+        lent, data = self.pool.hints(target, self._rng("hints")), self.pool.observations.data
+        starts = self.starts or self.model.family.searches(data, lent is not None)
+        if lent is not None and (self.costly or self._screening):
             starts = -(-starts // (6 if self.costly else 3))
-        if hints is not None and isinstance(self.exact, BatchLikelihood) and self.exact.pilot:
+        if lent is not None and isinstance(self.exact, BatchLikelihood) and self.exact.pilot:
             starts = 0  # a run from afar takes seconds
         if self.pool.sampling.clock.over():
-            starts, self.tolerance = min(starts, 1 if hints is not None else 2), _LOOSE
-        return find_optima(target, self._rng("optima"), starts, hints, self.tolerance)
+            starts, self.tolerance = min(starts, 1 if lent is not None else 2), _LOOSE
+        return find_optima(target, self._rng("optima"), starts, lent, self.tolerance)
 
     @cached_property
     def exact_modes(self) -> Optima:

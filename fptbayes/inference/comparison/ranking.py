@@ -29,6 +29,7 @@ _CONTENDING, _CLOSE = 8.0, 4.6
 # Few events leave dozens of models in reach, which are much alike. So many are sampled, the best of
 # each family first, and any other only above this weight.
 _MOST_SAMPLED, _HEAVY = 8, 0.1
+_FIRST_SHARE, _LOST = 8, 40.0  # an eighth of a screen is enough for a model that far behind
 _NOTICED = 2.0  # in log-likelihood, which is two standard errors
 _PROBED_FIRST, _PROBED = 64, 192  # draws that measure the distinct share, of a screen and of chains
 _DRAWS = 4000  # kept of each sampled model, as many as of the landscape
@@ -70,8 +71,14 @@ class Candidate:
         near = laplace_mixture(fit.modes)
         z = near.draw(fit.pool.streams("screen", fit.model.name), _affordable(fit, _SCREEN_DRAWS))
         z = np.vstack([near.means[:1], z])  # the mode itself, in case no draw is possible
-        log_weights = fit.modes.near.target.log_density(z) - near.log_density(z)
-        log_evidence = float(log_sum_exp(log_weights) - np.log(len(z)))
+        log_weights = np.empty(0)
+        for part in np.split(z, [max(len(z) // _FIRST_SHARE, _FEWEST // 2)]):
+            tilt = fit.modes.near.target.log_density(part) - near.log_density(part)
+            log_weights = np.append(log_weights, tilt)
+            log_evidence = float(log_sum_exp(log_weights) - np.log(len(log_weights)))
+            if log_evidence < fit.pool.announced - _LOST:
+                break
+        z = z[: len(log_weights)]
         error = np.sqrt(max(1 / max(effective_size(log_weights), 1.0) - 1 / len(z), 0.0))
         kept = np.isfinite(log_weights)
         shifts = prior_shifts(fit.space, fit.space.natural(z[kept])[0], log_weights[kept])

@@ -24,6 +24,7 @@ _RULE = np.array([[1.0, -1.0, 1.0, -1.0], [1.0, 1.0, -1.0, -1.0]])  # in standar
 _FORCES = np.array([0, 0, 1, 1])
 # A normal posterior of d unknowns has under 1e-5 of its mass beyond a fall of d and this in ln p.
 _BEYOND = 12.0
+_MARGIN = 1.5  # in the log-likelihood of one batch: more than the rule or an anchor is out by
 _MISS = 1.25  # standard deviations, at which a curvature wrong by a tenth causes an error of 0.07
 
 
@@ -68,7 +69,7 @@ class PredictedLikelihood(PointwiseLikelihood):
     def _hopeful(self, log_integral: Floats, sound: Flags) -> Flags:
         """The members that the posterior may reach, if their missed batches turn out well."""
         anchors = np.vstack([expansion.modes.log_integral for expansion in self.expansions])
-        hoped = np.where(sound, log_integral, np.fmax(log_integral, anchors.max(axis=0) + _MISS**2))
+        hoped = np.where(sound, log_integral, np.fmax(log_integral, anchors.max(axis=0) + _MARGIN))
         reach = self.expansions[0].space.size + _BEYOND
         return ~(hoped.sum(axis=1) < anchors.sum(axis=1).max() - reach)
 
@@ -78,7 +79,7 @@ class PredictedLikelihood(PointwiseLikelihood):
             rows = np.flatnonzero(missed[:, batches].any(axis=1))
             solved, cells = part(take(values, rows)), (rows[:, None], batches)
             # The search may end at a lesser mode than the one that the prediction was near.
-            better = missed[cells] & ~(solved.log_integral < found.log_integral[cells] - _MISS**2)
+            better = missed[cells] & ~(solved.log_integral < found.log_integral[cells] - _MARGIN)
             for whole, new in zip(found, solved, strict=True):
                 whole[..., *cells] = np.where(better, new, whole[..., *cells])
 

@@ -28,6 +28,7 @@ _SHORTEST_ROUND = 10  # steps; split R-hat needs a few after the warm-up
 _FIRST_ROUND = 30  # gives about 1000 effective draws where the mixture fits
 _LONGEST_ROUND = 250  # bounds the work that an interruption loses
 _KEPT_STEPS = 120  # longer chains are thinned to about this, which bounds the memory
+_ENDS = {"optima": ", briefly", "nearby": ", roughly"}  # of the names of records, by their reach
 _BRIEF = 14  # steps of a run that only has to show roughly where the posterior lies
 # Batches leave a posterior near normal, which a bold fit to short chains would only make lumpy. So
 # their mixture is fitted plainly, until so many rounds have shown that to fall short.
@@ -79,7 +80,8 @@ class Sampler:
         self, target: Target, start: Record, name: str, seed: int, settings: Sampling
     ) -> None:
         self._target, self._name, self._seed, self._settings = target, name, seed, settings
-        self._stage, self._walkers = f"Sampling {name}", len(start["z"])
+        plain = next((name.removesuffix(end) for end in _ENDS.values() if name.endswith(end)), name)
+        self._stage, self._walkers = f"Sampling {plain}", len(start["z"])
         self._first = start["z"]
         self._signs = target.space.signs if start["symmetric"] else None
         self._proposal = Proposal.from_arrays(start)
@@ -103,7 +105,7 @@ class Sampler:
             walkers = ENSEMBLES * 16
         if reach == "optima":
             given = replace(settings, max_steps=min(_BRIEF, settings.max_steps))
-        key = name + {"optima": ", briefly", "nearby": ", roughly", "everywhere": ""}[reach]
+        key = name + _ENDS.get(reach, "")
 
         def tick() -> None:
             settings.report(stage)
