@@ -14,7 +14,7 @@ from fptbayes.api.precompiling import same_cache
 from fptbayes.errors import InputError
 from fptbayes.inference.inquiry import inquire
 from fptbayes.inference.sampling.budget import Budget
-from fptbayes.inference.sampling.sampler import Record
+from fptbayes.inference.sampling.sampler import Progress, Record
 from fptbayes.parallel import thread_count, using_threads
 from fptbayes.processes import Worker, WorkerLost
 
@@ -50,7 +50,7 @@ class Ahead:
         for worker in self._workers:
             worker.close()
 
-    def hand_over(self, name: str, job: Job) -> int:
+    def hand_over(self, name: str, job: Job, progress: Progress | None = None) -> int:
         """Give a job what a worker has found for it, once that worker is done.
 
         Returned is the number of threads that the workers leave for the job.
@@ -58,7 +58,8 @@ class Ahead:
         with self._lock:
             self._waiting = [other for other in self._waiting if other != name]
         while name in self._finished and not self._finished[name].wait(0.2):
-            pass  # a wait without an end would not hear Ctrl-C on Windows
+            if progress:
+                progress("Fitting in another process", None)
         if job.seed == self._seed:
             job.known = self._records.pop(name, {})
         with self._lock:

@@ -95,7 +95,8 @@ def fit(
     likelihood : {"auto", "events", "transforms"}
         What the landscape is sampled on.
     ess, max_steps : int, optional
-        Sampling stops at ``ess`` effective draws (1000), or after ``max_steps`` (4000).
+        Sampling stops at ``ess`` effective draws (1000; with batches, 40% of that and at least 400),
+        or after ``max_steps`` (4000).
     budget : float or str, optional
         A time in s, or such as "2min", by which to return the best answer so far. That answer is
         marked ``provisional``, and the same call with the same ``checkpoint`` goes on from it.
@@ -153,11 +154,11 @@ def fit(
     jobs, results = {}, {}
     for name, place in subfolders(list(groups)).items():
         jobs[name] = Job(groups[name], seed, options, folder and folder / place, together=True)
-        seed = jobs[name].seed
+        seed = common = jobs[name].seed
     alone = bool(seconds) or any(job.resuming for job in jobs.values())
-    with Ahead(groups, jobs[name].seed, options, 1 if alone else threads) as ahead:
+    with Ahead(groups, common, options, 1 if alone else threads) as ahead:
         for name, job in jobs.items():
-            own = threads if alone else ahead.hand_over(name, job)
+            own = threads if alone else ahead.hand_over(name, job, progress)
             results[name] = job.run(own, progress, budget=seconds and seconds / len(groups))
             results[name].summary["group"] = name
     inquiries = {name: job.inquiry for name, job in jobs.items()}

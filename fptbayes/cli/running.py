@@ -113,8 +113,9 @@ def _fit_each(
             if len(jobs) == 1:
                 ahead = Ahead(datasets, job.seed, run.options, 1 if alone else run.threads)
                 ending.enter_context(ahead)
-            with _resumable():
-                part = part if alone else replace(part, threads=ahead.hand_over(name, job))
+            if not alone:
+                with _resumable(), working() as show:
+                    part = replace(part, threads=ahead.hand_over(name, job, show))
             try:
                 results[name] = _complete(job, part)
             except FileInUse:

@@ -1,17 +1,22 @@
 """Workers save time and change nothing: not the result, and not what is left running."""
 
+import os
 import subprocess
 import sys
 import threading
+import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import fptbayes as fb
-from fptbayes.api import precompiling
+from fptbayes.api import ahead, precompiling
+from fptbayes.api.job import Job
 from fptbayes.forward import rehearsals
 from fptbayes.inference.choices import Choices
-from fptbayes.parallel import using_threads
+from fptbayes.inference.sampling.sampler import Sampler
+from fptbayes.parallel import map_batch, using_threads
 from fptbayes.processes import Worker, WorkerLost
 from fptbayes.report import drawing
 from fptbayes.report.rendering import render
@@ -116,3 +121,32 @@ def test_only_what_a_fit_needs_is_compiled_ahead(data, model, threads, sets, mon
 def test_a_rehearsal_reaches_its_kernels(name):
     rehearsals.SETS[name][0]()
     assert all(kernel.overloads for kernel in rehearsals.kernels_of(name))
+
+
+def test_a_group_is_the_same_whoever_has_fitted_it(monkeypatch):
+    forces, truth = [fb.Condition(force=f) for f in (5, 15)], {"rate": 0.1, "distance": 0.5}
+    groups = {k: fb.simulate("bell", forces, 40, int(k), parameters=truth) for k in "12"}
+    options = {"model": "bell", "plain": True}
+    monkeypatch.setattr(ahead, "_DELAY", 0.0)
+    with ahead.Ahead(groups, 7, options, threads=2) as workers:
+        assert workers.hand_over("1", Job(groups["1"], 7, options, None)) >= 1
+        deadline = time.monotonic() + 60
+        while "2" not in workers._finished and time.monotonic() < deadline:
+            time.sleep(0.05)
+        workers.hand_over("2", helped := Job(groups["2"], 7, options, None))
+    with monkeypatch.context() as patch:  # its chains must all come from the worker
+        patch.setattr(Sampler, "_round", lambda *_: pytest.fail("sampled again"))
+        found = helped.run(1, None)
+    assert found.summary == Job(groups["2"], 7, options, None).run(1, None).summary
+
+
+def test_a_function_on_several_threads_may_map_batches_itself():
+    def doubled(part):
+        return map_batch(lambda inner: 2 * inner["x"], part, 1)
+
+    cores = getattr(os, "sched_getaffinity", lambda _: None)
+    before = cores(0)
+    with using_threads(2):
+        for _ in range(3):
+            assert map_batch(doubled, {"x": np.arange(8.0)}, 2, 3).tolist() == [*range(0, 16, 2)]
+    assert cores(0) == before  # only the helpers are placed

@@ -10,6 +10,7 @@ import fptbayes as fb
 from fptbayes.families.registry import FAMILIES
 from fptbayes.inference.likelihood.events import EventLikelihood
 from fptbayes.model.units import ROOM_TEMPERATURE, thermal_energy
+from fptbayes.observation import losses
 from fptbayes.observation.model import Model
 
 KT = thermal_energy(ROOM_TEMPERATURE)
@@ -118,3 +119,18 @@ def test_a_population_that_is_wholly_hidden_changes_nothing():
     )
     alone, own = likelihood("bell", ["detection"], data, rate=1e-4, distance=0.5, **limit)
     assert_allclose(both.pointwise(values), alone.pointwise(own), atol=1e-2)
+
+
+@pytest.mark.parametrize("ramped", [False, True])
+def test_the_nodes_that_no_limit_reaches_can_be_left_out(ramped, monkeypatch):
+    levels = np.arange(1.0, 11.0)
+    conditions = [fb.Condition(**{"loading_rate" if ramped else "force": x}) for x in levels]
+    truth = {"rate": 0.01, "distance": 0.5}
+    data = fb.simulate("bell", conditions, 30, parameters=truth, seed=1)
+    limit = {"detection_time": data.times.min(), "detection_width": 0.2}
+    limit = {"detection_force": 8.0, "detection_force_width": 1.0} if ramped else limit
+    events, values = likelihood("bell", ["detection"], data, **truth, **limit)
+    short = events.pointwise(values)
+    assert max(events._records._parts[0][1]._seen.args[0]._made) < 12
+    monkeypatch.setattr(losses, "_MANY", np.inf)
+    assert_allclose(short, events.pointwise(values), rtol=1e-12)
