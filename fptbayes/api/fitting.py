@@ -95,8 +95,8 @@ def fit(
     likelihood : {"auto", "events", "transforms"}
         What the landscape is sampled on.
     ess, max_steps : int, optional
-        Sampling stops at ``ess`` effective draws (1000; with batches, 40% of that and at least 400),
-        or after ``max_steps`` (4000).
+        Sampling stops at ``ess`` effective draws (1000), or after ``max_steps`` (4000). A model
+        with batches stops at 40% of ``ess``, and at least 400.
     budget : float or str, optional
         A time in s, or such as "2min", by which to return the best answer so far. That answer is
         marked ``provisional``, and the same call with the same ``checkpoint`` goes on from it.

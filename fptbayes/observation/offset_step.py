@@ -64,7 +64,7 @@ def newton_step(found: Derivatives, offsets: Floats, widths: Floats) -> Step:
     gain = promise * ((1 + bend) * np.log1p(bend) - bend) / bend**2
     # Only the shift is bent. The offsets then settle along the line on which it is constant.
     bent = np.clip(twist * variance, -0.9, 1e6)
-    bent = np.where(abs(bent) < 1e-6, 1e-6, bent)
+    bent = np.where(abs(bent) < 1e-12, 1e-12, bent)
     change = np.clip(dw * np.log1p(bent) / bent, -_LONGEST, _LONGEST) - dw
     dv = dv + change * lever * prior_u / (rest + borne)
     dw, dv = dw + change, np.clip(dv, -np.minimum(_LONGEST * sv, 0.5), _LONGEST * sv)

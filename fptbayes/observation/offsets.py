@@ -18,9 +18,10 @@ _AT_ONCE = 30_000  # numbers in an array, which then stays in the processor's ca
 
 # Steps in u and along the ridge of the posterior, with those that share a force side by side.
 _STENCIL = np.array([(0, 0), (1, 0), (-1, 0), (2, 0), (0, 1), (1, 1), (0, -1), (-1, -1)]).T
-# Steps are this share of the posterior's standard deviations, up to a limit in u and in the force.
+# Steps are this share of the posterior's standard deviations, within limits in u and in the force.
 # Shorter ones would magnify every kink that interpolation leaves in a likelihood.
-_STRIDE, _LONGEST_STRIDES = 0.5, (0.15, 0.05)
+_STRIDE, _U_STRIDES, _V_STRIDES = 0.5, (4e-3, 0.15), (3e-4, 0.05)
+_LEAST_WIDTHS = np.array([[1e-4], [1e-5]])  # no data tell these from zero
 _FIRST_FRAME = (0.1, 0.0, 0.004)  # a force error is magnified by up to 50
 _CONVERGED = 0.02  # the promised gain in log-likelihood, of which the error is then under 0.01
 _ITERATIONS = 10
@@ -55,9 +56,8 @@ class Modes(NamedTuple):
 
 def parted(values: Values) -> tuple[Values, Floats]:
     """The parameters and the offsets, of values that came from ``Modes.beside``."""
-    return {k: x for k, x in values.items() if k not in (_U, _V)}, np.array(
-        [values[_U], values[_V]]
-    )
+    parameters = {name: x for name, x in values.items() if name not in (_U, _V)}
+    return parameters, np.array([values[_U], values[_V]])
 
 
 def at_points(values: Values, points: Floats, forces: Ints) -> Values:
@@ -88,6 +88,11 @@ def shifted(values: Values, offsets: Floats, index: Ints) -> Values:
 def log_prior(offsets: Floats, widths: Floats) -> Floats:
     """Of each batch's offsets, but for the constant."""
     return -((offsets / widths) ** 2).sum(axis=0) / 2
+
+
+def stride_in_u(frame: Floats) -> Floats:
+    """The step of differences in u, for the ``frame`` of a posterior."""
+    return np.clip(_STRIDE * frame[0], *_U_STRIDES)
 
 
 class Integral:
@@ -139,7 +144,7 @@ class Integral:
         """The standard deviations of u and v, as (2, members, 1); never quite zero."""
         none = np.zeros(count_of(values))
         both = [values["batch_spread"], values.get("batch_force_error", none)]
-        return np.maximum(both, 1e-12)[..., None]
+        return np.maximum(both, _LEAST_WIDTHS)[..., None]
 
     @np.errstate(all="ignore")
     def __call__(self, values: Values) -> Modes:
@@ -159,12 +164,11 @@ class Integral:
         active, trial = np.arange(shape[0]), np.zeros((2, *shape))
         for iteration in range(_ITERATIONS):
             here, width = trial[:, active], widths[:, active]
-            level, derivatives = self.derivatives(
-                take(values, active), here, found.frame[:, active]
-            )
+            some, frame = take(values, active), found.frame[:, active]
+            level, derivatives = self.derivatives(some, here, frame)
             height, step = level + log_prior(here, width), newton_step(derivatives, here, width)
             # Elsewhere the last step went too far, or to the edge of what is possible.
-            better = (height > best[active] - 1e-9) & np.isfinite(step.gain)
+            better = (height > best[active] - _CONVERGED / 10) & np.isfinite(step.gain)
             estimate = height + step.log_volume + np.where(step.gain < 1.0, step.gain, 0.0)
             for kept, new in zip(found, (estimate, step.offsets, step.frame), strict=True):
                 kept[..., active, :] = np.where(better, new, kept[..., active, :])
@@ -193,13 +197,9 @@ class Integral:
         self, values: Values, offsets: Floats, frame: Floats
     ) -> tuple[Floats, Derivatives]:
         """``given``, and its derivatives by differences that follow a posterior's ``frame``."""
-        du, dv = map(np.minimum, _STRIDE * frame[::2], _LONGEST_STRIDES)
+        du, dv, tilt = stride_in_u(frame), np.clip(_STRIDE * frame[2], *_V_STRIDES), frame[1]
         stencil = _STENCIL if "batch_force_error" in values else _STENCIL[:, :4]
-        across, along, tilt = (
-            stencil[0, :, None, None] * du,
-            stencil[1, :, None, None] * dv,
-            frame[1],
-        )
+        across, along = stencil[0, :, None, None] * du, stencil[1, :, None, None] * dv
         points = offsets[:, None] + np.array([across - tilt * along, np.log1p(along)])
         centre, up, down, further, *forced = self.levels(values, points, stencil[1])
         bend, third = 2 * centre - up - down, down - 3 * centre + 3 * up - further

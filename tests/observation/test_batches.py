@@ -153,3 +153,17 @@ def test_the_mode_of_many_batches_is_reached_through_a_sample_of_them(monkeypatc
     found = find_optima(target, np.random.default_rng(0), 0, start).runs[0].point
     best = minimize(lambda x: target.cost(x[None])[0], found, method="Powell", tol=1e-5)
     assert target.cost(found[None])[0] < best.fun + 0.125  # half a standard deviation
+
+
+@pytest.mark.parametrize("none", SCATTER)
+def test_a_scatter_that_is_fixed_at_zero(none):
+    data = fb.simulate("bell", HELD, 120, parameters=BELL | SCATTER, batches=6, seed=2)
+    row = fb.fit(data, 1, model="bell", plain=True, fix={none: 0}, threads=1).rows[0]
+    best = {name: entry["estimate"] for name, entry in row["parameters"].items()}
+    z = np.linspace(-6, 6, 2001)[:, None]
+    speed, scale = (np.exp(best.get(name, 0.0) * z) for name in SCATTER)
+    prior = norm.logpdf(z[:, 0]) + np.log(12 / 2000)
+    with np.errstate(divide="ignore"):
+        terms = np.log(bell_density(data.times, data, speed, scale, best["rate"], best["distance"]))
+    each = [logsumexp(terms[:, data.batch_index == k].sum(axis=1) + prior) for k in range(6)]
+    assert row["converged"] and row["log_likelihood"] == pytest.approx(sum(each), abs=0.1)

@@ -12,10 +12,9 @@ from fptbayes.arrays import Floats
 from fptbayes.inference.likelihood.space import Space
 from fptbayes.model.parameter import Values, take
 from fptbayes.observation.offset_step import Derivatives, Step, newton_step
-from fptbayes.observation.offsets import SCATTER, Integral
+from fptbayes.observation.offsets import SCATTER, Integral, stride_in_u
 
 _STEP = 2e-3  # of the space's steps; a shorter one shows the rounding in third derivatives
-_LONGEST_STRIDE = 0.15  # in u, of a central difference
 
 
 class Expansion:
@@ -32,7 +31,7 @@ class Expansion:
         values = space.values(np.where(valid[:, None], natural, natural[0]))
         self.modes = integral(take(values, [0]))
         offsets, frame = (np.repeat(x, len(moves), axis=1) for x in self.modes[1:])
-        stride = np.minimum(frame[0] / 2, _LONGEST_STRIDE)
+        stride = stride_in_u(frame)
         sides = offsets[:, None] + np.multiply.outer([[1, -1], [0, 0]], stride)
         up, down = integral.levels(values, sides, np.zeros(2, dtype=int))
         # A batch that says little about its rate needs no path, and but for the 1 gets a wild one.
