@@ -12,6 +12,7 @@ from typing import Any, Self
 from fptbayes.api.job import Data, Job
 from fptbayes.api.precompiling import same_cache
 from fptbayes.errors import InputError
+from fptbayes.families.rate_law import RateLaw
 from fptbayes.inference.inquiry import inquire
 from fptbayes.inference.sampling.budget import Budget
 from fptbayes.inference.sampling.sampler import Progress, Record
@@ -26,7 +27,8 @@ _LONGEST = 300.0  # s that a worker spends on a group, so that an answer is stil
 class Ahead:
     """Use it as a context, and ``hand_over`` to the job of each group in turn.
 
-    ``seed`` and ``options`` are those of the jobs. On one thread it does nothing.
+    ``seed`` and ``options`` are those of the jobs. It does nothing on one thread, or if the
+    options hold a user's function.
     """
 
     def __init__(
@@ -40,7 +42,8 @@ class Ahead:
         self._lock, self._closed = threading.Lock(), threading.Event()
 
     def __enter__(self) -> Self:
-        for _ in range(min(self._threads - 1, len(self._groups) - 1, _MOST_WORKERS)):
+        count = min(self._threads - 1, len(self._groups) - 1, _MOST_WORKERS)
+        for _ in range(0 if _has_code(self._options) else count):
             threading.Thread(target=self._serve, daemon=True).start()
         return self
 
@@ -90,6 +93,13 @@ class Ahead:
                 return None
             self._finished[name := self._waiting.pop()] = threading.Event()
             return name
+
+
+def _has_code(option: Any) -> bool:
+    """A worker would import a function afresh, and miss whatever has been changed since."""
+    if isinstance(option, Mapping | list | tuple | set):
+        return any(map(_has_code, option.values() if isinstance(option, Mapping) else option))
+    return callable(option) or isinstance(option, RateLaw)
 
 
 def ready() -> None:

@@ -110,7 +110,7 @@ def _fit_each(
             part = replace(run, out=run.out / folders[name], extras={"group": name})
             part = replace(part, budget=run.budget and run.budget / len(datasets))
             job = jobs[name] = Job(data, run.seed, run.options, part.out, together)
-            if len(jobs) == 1:
+            if len(jobs) == 1:  # the first job settles the seed, which the workers need
                 ahead = Ahead(datasets, job.seed, run.options, 1 if alone else run.threads)
                 ending.enter_context(ahead)
             if not alone:

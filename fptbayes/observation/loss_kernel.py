@@ -13,7 +13,8 @@ from fptbayes.simulator import jit
 #: Standard deviations of the limit that are integrated over.
 REACH = 5.5
 
-_X, _W = leggauss(20)  # enough for the limit's far tail, which lets through the last 1e-4
+# Whole vectors, and enough for the limit's far tail, which lets through the last 1e-4.
+_X, _W = leggauss(5 * WIDTH)
 _COARSE = 0.45  # a fall of the survival between two nodes at which the rule's error is 1e-3
 _SMOOTH = 0.6  # the change of slope in one cell up to which a cubic is good to 1e-3
 _JUMP = 10.0  # a rise of ln H in one cell, from nothing to something

@@ -150,3 +150,12 @@ def test_a_function_on_several_threads_may_map_batches_itself():
         for _ in range(3):
             assert map_batch(doubled, {"x": np.arange(8.0)}, 2, 3).tolist() == [*range(0, 16, 2)]
     assert cores(0) == before  # only the helpers are placed
+
+
+@pytest.mark.parametrize("law", [False, True])
+def test_no_worker_is_given_a_users_function(law, monkeypatch):
+    started = []
+    monkeypatch.setattr(ahead.threading.Thread, "start", lambda thread: started.append(thread))
+    model = fb.RateLaw(lambda force, k: k + 0 * force, {"k": 1.0}) if law else "bell"
+    with ahead.Ahead({"a": HELD, "b": HELD}, 1, {"model": [model]}, threads=2):
+        assert len(started) == (not law)

@@ -167,3 +167,19 @@ def test_a_scatter_that_is_fixed_at_zero(none):
         terms = np.log(bell_density(data.times, data, speed, scale, best["rate"], best["distance"]))
     each = [logsumexp(terms[:, data.batch_index == k].sum(axis=1) + prior) for k in range(6)]
     assert row["converged"] and row["log_likelihood"] == pytest.approx(sum(each), abs=0.1)
+
+
+def test_the_scatters_alone_can_be_fitted():
+    data = fb.simulate("bell", HELD, 120, parameters=BELL | SCATTER, batches=6, seed=2)
+    row = fb.fit(data, 1, model="bell", fix=BELL, heterogeneity="none", threads=1).rows[0]
+    assert row["converged"] and {"batches"} <= set(row["effects"])
+
+
+def test_a_landscape_gains_no_density_far_outside_its_grid_of_factors():
+    """These bonds take seconds to diffuse across, so the grid has points with no rupture yet."""
+    times = np.geomspace(0.05, 30, 12)
+    data = fb.Dataset(np.tile(times, 3), force=np.repeat([5.0, 15.0, 25.0], 12))
+    events = EventLikelihood(Model(LandscapeFamily(n=1).for_data(data)), data)
+    values = batch_of({"a": [-27.8], "length": 11.7, "diffusivity": 0.22})
+    factors = batch_of({"speed": np.full(36, 140.0), "force_scale": np.full(36, 0.46)})
+    assert (events.pointwise(values | factors) + np.log(data.times)).max() < 2  # density of ln t

@@ -17,6 +17,10 @@ from fptbayes.model.parameter import Values, count_of, take
 _LOG_SPEEDS = np.array([-1.2, 0.0, 1.2])
 _SPREAD_LOG_SPEEDS = np.array([-2.6, -1.4, 0.0, 1.4, 2.6])  # a spread bends the curves
 _FORCE_SCALES = np.array([0.85, 1.0, 1.15])
+_LEAST_HAZARD = 1e-14  # cumulative; below it the survival is rounding
+_BENT = (
+    1.0  # a change of ln(hazard / cumulative hazard) on the grid; behind a barrier there is none
+)
 _BEYOND = 1.5  # times the half-range of a grid, outside which a straight line continues it
 
 
@@ -33,15 +37,18 @@ def with_factors(solve: Curves, solved: Collection[str]) -> Curves:
         scales = np.ones(1) if scale is None else _FORCE_SCALES
         keys = [row.tobytes() for row in np.column_stack(list(own.values()))]
         if not set(keys) <= vars(memory).get("tables", {}).keys():
-            memory.tables = dict(zip(keys, _tables(solve, own, speeds, scales), strict=True))
-        tables = np.array([memory.tables[key] for key in keys])
+            tables = _tables(solve, own, speeds, scales)
+            pairs = zip(tables, _ceilings(tables), strict=True)
+            memory.tables = dict(zip(keys, pairs, strict=True))
+        tables, ceilings = map(np.array, zip(*(memory.tables[key] for key in keys), strict=True))
         across = [np.ones(1)] if scale is None else _lagrange(scales, scale)
         found = np.zeros((2, *speed.shape))
         for i, along in enumerate(_lagrange(speeds, np.log(speed))):
             for j, weight in enumerate(across):
                 found += along * weight * tables[:, :, i, j].swapaxes(0, 1)
         log_s = -np.exp(found[1])
-        return found[0] + log_s, log_s
+        log_hazard = np.minimum(found[0], found[1] + ceilings[:, 0])
+        return np.minimum(log_hazard + log_s, ceilings[:, 1]), log_s
 
     return curves
 
@@ -57,8 +64,21 @@ def _tables(solve: Curves, values: Values, log_speeds: Floats, scales: Floats) -
     count, grid = count_of(values), np.meshgrid(np.exp(log_speeds), scales, indexing="ij")
     each = take(values, np.repeat(np.arange(count), grid[0].size))
     log_f, log_s = solve(_scaled(each, *(np.tile(x.ravel(), count) for x in grid)))
-    both = np.maximum(log_f - log_s, -700.0), np.log(np.maximum(-log_s, 1e-14))
+    both = np.maximum(log_f - log_s, -700.0), np.log(np.maximum(-log_s, _LEAST_HAZARD))
     return np.stack([x.reshape(count, *grid[0].shape, -1) for x in both], axis=1)
+
+
+def _ceilings(tables: Floats) -> Floats:
+    """The most that ln(hazard / cumulative hazard) and ln density may be, as (members, 2, points).
+
+    Before a bond has had time to cross, the tables are steep and far from linear, and would
+    interpolate to any density at all. There it may not exceed the greatest on the grid.
+    """
+    log_rate, log_hazard = tables.reshape(len(tables), 2, -1, tables.shape[-1]).swapaxes(0, 1)
+    ratios = log_rate - log_hazard
+    early = (np.ptp(ratios, axis=1) > _BENT) | (log_hazard.min(axis=1) < np.log(2 * _LEAST_HAZARD))
+    densest = (log_rate - np.exp(log_hazard)).max(axis=1)
+    return np.stack([ratios.max(axis=1) + _BENT, np.where(early, densest, np.inf)], axis=1)
 
 
 def _lagrange(nodes: Floats, x: Floats) -> list[Floats]:

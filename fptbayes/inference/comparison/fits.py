@@ -45,9 +45,8 @@ _SHORT, _SHORT_IF_COSTLY = 96, 20  # the most steps that are spent on a model of
 _MINOR_GOAL = 150, 1.03  # effective draws and R-hat, for the weights between
 _LOOSE = 0.01  # the promised gain at which a search stops, in a model that is one of many
 _QUOTED = 3  # unknowns, up to which a point fit may be quoted as a classical one
-_COSTLY_SHARE = (
-    0.4  # of the effective draws that are asked for; 400 place an end to 3% of the width
-)
+# Of the effective draws that are asked for; 400 place the end of an interval to 3% of its width.
+_COSTLY_SHARE = 0.4
 _SAME = 0.05  # in log-likelihood, between the weighted events and all of them
 _OF_DEFICIT = 0.01  # or this share of the gap to the best model, if that is more
 _BETTER = 0.5  # in log posterior: a smaller gain on the optimum changes no criterion
@@ -58,12 +57,12 @@ class Fits:
 
     ``screening`` says that many models are being tried, most of which will lose. Each then gets a
     shorter search, and is sampled only around its modes until it turns out to carry weight.
-    ``announced`` is the log evidence of the last model that was reported as the best so far.
+    ``leading`` is the best log evidence that a screen has found so far, to within 1.
     """
 
     def __init__(self, observations: Observations, streams: Streams, sampling: Sampling) -> None:
         self.observations, self.streams, self.sampling = observations, streams, sampling
-        self.screening, self.announced = False, -np.inf
+        self.screening, self.leading = False, -np.inf
         self._fits: dict[str, Fit] = {}
 
     def of(self, model: Model, quick: Callable[[], Likelihood] | None = None) -> "Fit":
@@ -83,9 +82,9 @@ class Fits:
         return min((fit.modes.runs[0].cost for fit in known), default=np.inf)
 
     def announce(self, fit: "Fit", log_evidence: float) -> None:
-        """Report the best mode of a model as a stage, if it is clearly the best so far."""
-        if log_evidence > self.announced + 1:
-            self.announced, best = log_evidence, fit.modes.best
+        """Note a model that is clearly the best so far, and report its best mode as a stage."""
+        if log_evidence > self.leading + 1:
+            self.leading, best = log_evidence, fit.modes.best
             free = (p for p in fit.space.free.values() if not p.size)
             values = ", ".join(f"{p.name} {best[p.name][0]:.3g} {p.unit}".rstrip() for p in free)
             self.sampling.report(f"{PROVISIONAL}{fit.model.name}: {values}")
@@ -206,9 +205,9 @@ class Fit:
 
     @cached_property
     def p_value(self) -> float:
-        """That of the ``check``, or a bound on it if a part of the data refutes the model."""
-        bound = self.pool.observations.refutation(self.exact_modes)
-        return self.check.p_value if bound is None else bound
+        """That of the ``check``, or of a part of the data if that already refutes the model."""
+        partial = self.pool.observations.refutation(self.exact_modes)
+        return self.check.p_value if partial is None else partial
 
     @property
     def credible(self) -> bool:

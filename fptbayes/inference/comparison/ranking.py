@@ -1,5 +1,6 @@
 """Rival models ranked by their evidence: screened cheaply, and sampled only if they contend."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
@@ -68,15 +69,15 @@ class Candidate:
     @classmethod
     def screened(cls, fit: Fit, competing: bool = False) -> "Candidate":
         """With the evidence from importance sampling about the modes."""
-        near = laplace_mixture(fit.modes)
-        z = near.draw(fit.pool.streams("screen", fit.model.name), _affordable(fit, _SCREEN_DRAWS))
+        near, wanted = laplace_mixture(fit.modes), _SCREEN_DRAWS // (_FEWER if fit.costly else 1)
+        z = near.draw(fit.pool.streams("screen", fit.model.name), _affordable(fit, wanted))
         z = np.vstack([near.means[:1], z])  # the mode itself, in case no draw is possible
         log_weights = np.empty(0)
         for part in np.split(z, [max(len(z) // _FIRST_SHARE, _FEWEST // 2)]):
             tilt = fit.modes.near.target.log_density(part) - near.log_density(part)
             log_weights = np.append(log_weights, tilt)
             log_evidence = float(log_sum_exp(log_weights) - np.log(len(log_weights)))
-            if log_evidence < fit.pool.announced - _LOST:
+            if log_evidence < fit.pool.leading - _LOST:
                 break
         z = z[: len(log_weights)]
         error = np.sqrt(max(1 / max(effective_size(log_weights), 1.0) - 1 / len(z), 0.0))
@@ -117,7 +118,7 @@ def distinct_share(fit: Fit, natural: Floats) -> float:
     if not fit.model.family.reductions(values):
         return 1.0
     if isinstance(near := fit.near, PredictedLikelihood):
-        few = natural[:: -(-len(natural) // _affordable(fit, _FEWER * len(natural)))]
+        few = natural[:: math.ceil(len(natural) / _affordable(fit, len(natural)))]
         values, events = near.with_offsets(fit.space.values(few)), EventsGivenOffsets(near.integral)
     terms, idle = events.pointwise(values), np.zeros(count_of(values), dtype=bool)
     for reduced in fit.model.family.reductions(values):
@@ -127,12 +128,12 @@ def distinct_share(fit: Fit, natural: Floats) -> float:
 
 
 def _affordable(fit: Fit, draws: int) -> int:
-    """So many draws, or fewer of a costly model. Many events make a posterior nearly normal."""
+    """So many draws, or fewer for many events in batches, whose posterior is nearly normal."""
     if not fit.costly:
         return draws
     assert isinstance(fit.exact, BatchLikelihood)
     share = min(1.0, _SLOW_EVENTS / len(fit.exact.integral.index))
-    return max(round(draws * share / _FEWER), _FEWEST)
+    return max(round(draws * share), _FEWEST)
 
 
 def prior_shifts(space: Space, natural: Floats, log_weights: Floats) -> dict[str, float]:

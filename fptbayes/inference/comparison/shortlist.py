@@ -6,6 +6,7 @@ from fptbayes.inference.comparison.fits import Fits
 from fptbayes.inference.comparison.last_resort import early
 from fptbayes.inference.comparison.ranking import best_by_family
 from fptbayes.inference.comparison.search import Search
+from fptbayes.inference.likelihood.space import Space
 from fptbayes.observation.effect import Trial
 from fptbayes.observation.model import Model
 
@@ -24,6 +25,8 @@ def shortlist(
     data = pool.observations.data
     models = [m for m in models if named or m.family.affords(m.effect_names)]
     cheap = [m.with_effects([e.name for e in m.effects if not e.costly], data) for m in models]
+    if not all(Space(model).size for model in cheap):  # all else is fixed
+        return list(models), dict(trials)
     search = Search(pool, cheap, named)
     search.extend(early(trials))
     best = best_by_family(search.candidates)
