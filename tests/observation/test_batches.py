@@ -133,6 +133,16 @@ def test_a_batch_whose_offsets_are_mispredicted_is_solved():
     assert_allclose(near.pointwise(values), exact, atol=0.05)
 
 
+def test_a_posterior_that_is_predicted_too_narrow_is_solved():
+    """Across so short a distance the slope looks small, however far off the mode is."""
+    _, space, z, likelihood = likelihood_of("bell", HELD, 120, 4, seed=2)
+    near, values = likelihood.about(space, z), batch_of(BELL | SCATTER)
+    near.expansions[0]._table[-1] = 1e6  # the curvature in the force
+    exact = likelihood.pointwise(values)
+    assert (replace(near, guarded=False).pointwise(values) < exact - 1).all()
+    assert_allclose(near.pointwise(values), exact, atol=0.05)
+
+
 def test_a_search_that_begins_at_the_edge_of_the_possible_steps_back():
     class Edged:
         def terms(self, values):

@@ -105,7 +105,7 @@ class Fit:
         self.model, self.space, self.pool, self._quick = model, Space(model), pool, quick
         self.starts: int | None = None
         self.costly = model.costly
-        self.brief, self._screening = False, pool.screening
+        self.brief, self._screening, self._leads = False, pool.screening, False
         self.tolerance = _LOOSE if pool.screening and self.space.size > _QUOTED else TOLERANCE
         if not self.space.size:
             raise InputError(
@@ -218,7 +218,8 @@ class Fit:
     def sampler(self) -> Sampler:
         """The chains."""
         rng, sampling = self._rng("sample"), self.pool.sampling
-        return Sampler.around(self.modes.near, self.model.name, rng, sampling, self._reach)
+        doubled = self._leads and not self.brief  # batches take their time by the call
+        return Sampler.around(self.modes.near, self.model.name, rng, sampling, self._reach, doubled)
 
     @property
     def near(self) -> PointwiseLikelihood:
@@ -241,6 +242,7 @@ class Fit:
 
     def in_earnest(self) -> None:
         """From now on, sample as if this model stood alone. A costly one keeps its chains."""
+        self._leads = self.costly
         if self._reach == "nearby" and not (self.costly or self.pool.sampling.clock.over()):
             self._screening, self.tolerance = False, TOLERANCE
             vars(self).pop("sampler", None)

@@ -2,8 +2,8 @@
 
 The modes are predicted, and each integral is a Gauss-Hermite rule of two points for each offset,
 laid over their predicted posterior (adaptive quadrature; Naylor and Smith 1982). The values at
-those points also show how far off the prediction is. A small miss is corrected for, and after a
-large one that batch is solved in full for that member.
+those points and at their centre also show how far off the predicted mode and breadth are. A small
+miss is corrected for, and after a large one that batch is solved in full for that member.
 """
 
 from collections.abc import Sequence
@@ -21,11 +21,11 @@ from fptbayes.observation.offsets import Integral, Modes, at_points, log_prior
 from fptbayes.parallel import map_batch
 
 _RULE = np.array([[1.0, -1.0, 1.0, -1.0], [1.0, 1.0, -1.0, -1.0]])  # in standard deviations
-_FORCES = np.array([0, 0, 1, 1])
 # A normal posterior of d unknowns has under 1e-5 of its mass beyond a fall of d and this in ln p.
 _BEYOND = 12.0
 _MARGIN = 1.5  # in the log-likelihood of one batch: more than the rule or an anchor is out by
-_MISS = 1.25  # standard deviations, at which a curvature wrong by a tenth causes an error of 0.07
+_MISS = 1.25  # standard deviations, up to which a miss is corrected for
+_TOLERATED = 0.06  # the estimated error in the log-likelihood of one batch
 
 
 @dataclass(eq=False)
@@ -56,13 +56,16 @@ class PredictedLikelihood(PointwiseLikelihood):
     def modes(self, values: Values) -> Modes:
         """As ``Integral`` gives them."""
         step = self._predicted(values)
-        points, log_weights = _nodes(values, step)
-        levels = self.integral.levels(values, points, _FORCES[: len(log_weights)])
-        log_integral, miss = _integrated(levels + log_weights)
-        sound = (miss**2).sum(axis=0) < _MISS**2
-        offsets = displaced(step.offsets, step.frame, np.where(sound, miss, 0.0))
+        points, log_weights, forces = _nodes(values, step, centred=self.guarded)
+        parts = self.integral.levels(values, points, forces) + log_weights
+        log_integral, miss = _integrated(parts[:-1] if self.guarded else parts)
+        squares = (miss**2).sum(axis=0)
+        offsets = displaced(step.offsets, step.frame, np.where(squares < _MISS**2, miss, 0.0))
         found = Modes(log_integral, offsets, step.frame)
-        if self.guarded and not sound.all():
+        if self.guarded:
+            # Half the relative error of the predicted curvatures, and what that costs the rule.
+            bend = abs(parts[-1] - parts[:-1].mean(axis=0))
+            sound = (squares < _MISS**2) & (bend * (bend + squares) < _TOLERATED)
             self._solve(values, ~sound & self._hopeful(log_integral, sound)[:, None], found)
         return found
 
@@ -93,9 +96,9 @@ class PredictedLikelihood(PointwiseLikelihood):
     def _profile(self, values: Values) -> Floats:
         """For each member: the log-likelihood, then each event's and each offset's part in it."""
         integral, step = self.integral, self._predicted(values)
-        points, log_weights = _nodes(values, step)
+        points, log_weights, forces = _nodes(values, step)
         several, count = log_weights.shape[:2]
-        terms = integral.terms(at_points(values, points, _FORCES[:several]))
+        terms = integral.terms(at_points(values, points, forces))
         levels = integral.totals(terms).reshape(count, several, -1).swapaxes(0, 1)
         total = _integrated(levels + log_weights)[0].sum(axis=1, keepdims=True)
         terms = terms.reshape(count, several, -1).mean(axis=1) * np.sqrt(integral.weights)
@@ -109,7 +112,7 @@ class PredictedLikelihood(PointwiseLikelihood):
         moves = step * np.eye(space.size + 1, space.size)
         natural = space.natural((z[:, None] + moves).reshape(-1, space.size))[0]
         natural[~(valid := space.valid(natural))] = space.centre
-        piece = -(-self.integral.piece // len(_FORCES))
+        piece = -(-self.integral.piece // _RULE.shape[1])
         parts = map_batch(self._profile, space.values(natural), piece, piece)
         parts = np.where(valid[:, None] & (abs(parts) < 1e100), parts, np.nan)
         parts = parts.reshape(len(z), space.size + 1, -1)
@@ -119,13 +122,17 @@ class PredictedLikelihood(PointwiseLikelihood):
         return -(axes @ slopes[..., :1] / roots)[..., 0], roots * axes
 
 
-def _nodes(values: Values, step: Step) -> tuple[Floats, Floats]:
-    """The offsets at the points of the rule, and ln of their weights with the prior in."""
-    widths, forced = Integral.widths(values), "batch_force_error" in values
-    rule = _RULE if forced else _RULE[:, :2] * [[1], [0]]
-    points = displaced(step.offsets[:, None], step.frame, rule[..., None, None])
+def _nodes(values: Values, step: Step, centred: bool = False) -> tuple[Floats, Floats, Ints]:
+    """The offsets at the points of the rule, ln of their weights with the prior in, and their
+    labels for ``at_points``. If ``centred``, the predicted mode follows as one more.
+    """
+    widths = Integral.widths(values)
+    rule = _RULE if "batch_force_error" in values else _RULE[:, :2] * [[1], [0]]
     log_volume = np.log((step.frame[::2] / widths).prod(axis=0) / rule.shape[1])
-    return points, log_prior(points, widths[:, None]) + (1 + forced) / 2 + log_volume
+    normals = np.pad(rule, [(0, 0), (0, int(centred))])[..., None, None]
+    points = displaced(step.offsets[:, None], step.frame, normals)
+    log_weights = log_prior(points, widths[:, None]) + (normals**2).sum(axis=0) / 2 + log_volume
+    return points, log_weights, normals[1].ravel().astype(int)
 
 
 def _integrated(parts: Floats) -> tuple[Floats, Floats]:
@@ -135,7 +142,7 @@ def _integrated(parts: Floats) -> tuple[Floats, Floats]:
     """
     top = np.fmax.reduce(parts, axis=0)
     miss = np.tensordot(_RULE[:, : len(parts)], parts - top, 1) / len(parts)
-    miss[1] *= len(parts) == len(_FORCES)
+    miss[1] *= len(parts) == _RULE.shape[1]
     known = np.clip(np.nan_to_num(miss), -_MISS, _MISS)
     lost = (known**2 / 2 - np.log(np.cosh(known))).sum(axis=0)
     return top + np.log(np.nansum(np.exp(parts - top), axis=0)) + lost, miss

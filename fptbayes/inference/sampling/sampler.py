@@ -26,13 +26,13 @@ Progress = Callable[[str, float | None], None]
 _WARM_UP = 6  # steps; the walkers start from importance draws, so close to the posterior
 _SHORTEST_ROUND = 10  # steps; split R-hat needs a few after the warm-up
 _FIRST_ROUND = 30  # gives about 1000 effective draws where the mixture fits
-_LONGEST_ROUND = 250  # bounds the work that an interruption loses
+_LONGEST_ROUND = 250  # bounds the work that an interruption loses; costly models keep to the first
 _KEPT_STEPS = 120  # longer chains are thinned to about this, which bounds the memory
 _ENDS = {"optima": ", briefly", "nearby": ", roughly"}  # of the names of records, by their reach
 _BRIEF = 14  # steps of a run that only has to show roughly where the posterior lies
 # Batches leave a posterior near normal, which a bold fit to short chains would only make lumpy. So
 # their mixture is fitted plainly, until so many rounds have shown that to fall short.
-_PLAIN_ROUNDS = 6
+_PLAIN_ROUNDS = 10
 _EASY = 0.7  # acceptance of fresh draws above which the mixture is left as it is
 
 
@@ -96,13 +96,17 @@ class Sampler:
         rng: np.random.Generator,
         settings: Sampling,
         reach: Reach = "everywhere",
+        doubled: bool = False,
     ) -> "Sampler":
-        """Chains that start from an exploration of the target of these optima."""
+        """Chains that start from an exploration of the target of these optima.
+
+        If they are ``doubled`` in number, half as many calls of the likelihood make as many draws.
+        """
         seed, space = int(rng.integers(2**63)), optima.target.space
         walkers = ENSEMBLES * 2 * max(8, 2 * space.size if space.reparameterisation else space.size)
         stage, given = f"Sampling {name}", settings
         if reach != "everywhere":
-            walkers = ENSEMBLES * 16
+            walkers = ENSEMBLES * (32 if doubled else 16)
         if reach == "optima":
             given = replace(settings, max_steps=min(_BRIEF, settings.max_steps))
         key = name + _ENDS.get(reach, "")
@@ -147,7 +151,8 @@ class Sampler:
                     return found
                 self._settings.report(self._stage, 1 / short)
                 steps = int(self._steps * np.clip(1.2 * short - 1, 0.4, 1.5))
-                steps = min(max(steps, _FIRST_ROUND), _LONGEST_ROUND)
+                longest = _FIRST_ROUND if self._target.space.model.costly else _LONGEST_ROUND
+                steps = min(max(steps, _FIRST_ROUND), longest)
                 self._adapt()
             steps = min(steps, budget - self._steps)
             key = f"{self._name} round {len(self._rounds)} of {steps}"
