@@ -21,7 +21,7 @@ class Session:
         folder.mkdir(parents=True, exist_ok=True)
         self.folder, self.seeds, self.timeout = folder.resolve(), range(1, seeds + 1), timeout
         self._deadline, self._log = time.monotonic() + 60 * minutes, folder / "measurements.jsonl"
-        self.saved = {}
+        self.saved, self._beside = {}, []
         for line in self._log.read_text().splitlines() if self._log.exists() else ():
             with suppress(ValueError):  # a line that was cut short
                 self.saved |= json.loads(line)
@@ -37,14 +37,19 @@ class Session:
         return self.saved[key]
 
     def each_seed(self, key, measure):
-        """``measure(seed)`` for every seed, or for as many as there was time for."""
-        found = []
+        """``measure(seed)`` for every seed, or for as many as there was time for.
+
+        A shared machine can slow by half within minutes, so the unit is timed on either side.
+        """
+        found, self._beside = [], [self.kept(f"unit before {key}", _pyddm_seconds)]
         for seed in self.seeds:
             try:
                 found.append(self.kept(f"{key}, seed {seed}", measure, seed))
             except Skipped:
                 if not found:
                     raise
+        with suppress(Skipped):
+            self._beside.append(self.kept(f"unit after {key}, {len(found)}", _pyddm_seconds))
         return found
 
     @property
@@ -53,15 +58,15 @@ class Session:
         return median(self.kept(f"unit {k}", _pyddm_seconds) for k in range(_UNIT_FITS))
 
     def judged(self, work, times, limit, aim):
-        """Against a limit and an aim in units, which the worst seed may exceed by a factor of 2."""
-        middle, worst = median(times), max(times)
-        needed = max(middle, worst / 2) / self.unit
+        """The seeds just run against a limit and an aim in units, which the worst may double."""
+        middle, worst, unit = median(times), max(times), median(self._beside)
+        needed = max(middle, worst / 2) / unit
         outcome = "meets the aim" if needed <= aim else "within" if needed <= limit else "MISSES"
         return Line(
             work,
             f"{seconds(middle)}, worst of {len(times)} {seconds(worst)}",
-            f"the PyDDM fit: {seconds(self.unit)}",
-            f"{middle / self.unit:.2f} units, worst {worst / self.unit:.2f}; "
+            f"the PyDDM fit: {seconds(unit)}",
+            f"{middle / unit:.2f} units, worst {worst / unit:.2f}; "
             f"limit {limit:.3g}, aim {aim:.3g}: {outcome}",
         )
 
