@@ -119,7 +119,11 @@ def map_batch(
     own = -(-count // threads)
     alone = partial(_on_one_thread, function)
     others = [_pool(os.getpid(), threads - 1).submit(alone, piece) for piece in pieces[own:]]
-    return np.concatenate([*map(alone, pieces[:own]), *(job.result() for job in others)])
+    found = list(map(alone, pieces[:own]))
+    # On a busy machine a helper may not have begun, and is then not worth waiting for.
+    for job, piece in zip(others, pieces[own:], strict=True):
+        found.append(alone(piece) if job.cancel() else job.result())
+    return np.concatenate(found)
 
 
 def _in_turn(function: Callable[[Values], Floats], most: int, batch: Values) -> Floats:
