@@ -3,8 +3,9 @@
 import ctypes
 import os
 import threading
+import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache, partial
@@ -15,6 +16,10 @@ from threadpoolctl import ThreadpoolController
 from fptbayes.arrays import Floats
 from fptbayes.errors import check_count
 from fptbayes.model.parameter import Values, count_of, take
+
+_SLOWED = 1.25  # times, that threads slow each other by sharing the GIL and the caches
+_CREDIT = 0.1  # s: the most of past gains that may make up for a loss
+_REST = 1.5  # s for which the helpers are left idle once they have lost time
 
 _threads: ContextVar[int | None] = ContextVar("threads", default=None)
 
@@ -62,27 +67,49 @@ def _cores() -> int:
 
 
 class _Helpers:
-    """Threads that keep off their caller's core.
+    """Threads that keep off their caller's core, and are used only while they save time.
 
     Linux tends to wake a thread on the core of the one that woke it. Work that lasts only
-    milliseconds is then over before it has been moved, and gains nothing from a second core.
+    milliseconds is then over before it has been moved, and gains nothing from a second core. And
+    on a busy machine each waking can take longer than the work does.
     """
 
     def __init__(self, count: int) -> None:
         self._ids, self._avoided = list[int](), (-1, 0)
         self._pool = ThreadPoolExecutor(count, "fptbayes", self._enrol)
+        self._credit, self._idle_until = _CREDIT, 0.0
 
     def _enrol(self) -> None:
         self._ids.append(threading.get_native_id())
 
-    def submit(self, function: Callable[[Values], Floats], piece: Values) -> "Future[Floats]":
-        """As an executor's."""
+    def map(
+        self, function: Callable[[Values], Floats], pieces: list[Values], own: int
+    ) -> list[Floats]:
+        """The result for each piece. The caller's thread takes the first ``own`` of them."""
+        if (begun := time.perf_counter()) < self._idle_until:
+            return list(map(function, pieces))
+        self._keep_apart()
+        jobs = [self._pool.submit(function, piece) for piece in pieces[own:]]
+        before = time.thread_time()
+        found = list(map(function, pieces[:own]))
+        alone = (time.thread_time() - before) * len(pieces) / own / _SLOWED
+        # A helper that has not begun is not worth waiting for.
+        for job, piece in zip(jobs, pieces[own:], strict=True):
+            found.append(function(piece) if job.cancel() else job.result())
+        self._account(alone - (time.perf_counter() - begun))
+        return found
+
+    def _account(self, saved: float) -> None:
+        self._credit = min(self._credit + max(saved, -_CREDIT), _CREDIT)
+        if self._credit < 0:
+            self._credit, self._idle_until = _CREDIT / 2, time.perf_counter() + _REST
+
+    def _keep_apart(self) -> None:
         if (core := _current_core()) and self._avoided != (now := (core(), len(self._ids))):
             self._avoided, allowed = now, os.sched_getaffinity(0)
             with suppress(OSError):
                 for thread in self._ids:
                     os.sched_setaffinity(thread, allowed - {now[0]} or allowed)
-        return self._pool.submit(function, piece)
 
 
 @cache
@@ -116,14 +143,10 @@ def map_batch(
     bounds = np.arange(count + 1) * size // count
     pieces = [take(batch, slice(low, high)) for low, high in zip(bounds, bounds[1:], strict=False)]
     threads = min(thread_count(), count)
-    own = -(-count // threads)
     alone = partial(_on_one_thread, function)
-    others = [_pool(os.getpid(), threads - 1).submit(alone, piece) for piece in pieces[own:]]
-    found = list(map(alone, pieces[:own]))
-    # On a busy machine a helper may not have begun, and is then not worth waiting for.
-    for job, piece in zip(others, pieces[own:], strict=True):
-        found.append(alone(piece) if job.cancel() else job.result())
-    return np.concatenate(found)
+    if threads == 1:
+        return np.concatenate(list(map(alone, pieces)))
+    return np.concatenate(_pool(os.getpid(), threads - 1).map(alone, pieces, -(-count // threads)))
 
 
 def _in_turn(function: Callable[[Values], Floats], most: int, batch: Values) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from fptbayes.arrays import Floats
 from fptbayes.families.path import Path
 from fptbayes.forward.lanes import WIDTH, fma, lane_sum, load, splat
-from fptbayes.forward.ramps.vectors import exp, larger, root
+from fptbayes.forward.vectors import exp, larger, root
 from fptbayes.simulator import jit
 
 # In kT, on one path. Beyond it the nodes miss over 1% of the last rise, which a search would use.

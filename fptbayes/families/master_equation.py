@@ -1,6 +1,7 @@
 """The master equation of two bound states at constant rates, in the order 1→0, 2→0, 1→2, 2→1."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,23 +23,40 @@ def modes(a: Any, b: Any, c: Any, d: Any) -> tuple[Any, Any, Any, Any]:
     return slow, split, first * large + (1 - first) * small, first * small + (1 - first) * large
 
 
-def at_constant_rates(
-    rates: list[Any], shares: Floats, times: Floats, speeds: Floats, weights: Floats
-) -> tuple[Floats, Floats]:
-    """ln density and ln survival as (members, points), where all rates share a random factor.
+class Decays(NamedTuple):
+    """For the density and then for the survival, each as (members, points).
 
-    That takes the ``speeds``, ascending along the last axis of (members, 1, k), with ``weights``.
+    The slow mode has decayed by ``whole`` times exp(-``shift``). Of that, the part ``left`` is the
+    fast mode's too, and ``lost`` is the difference, computed without subtracting.
     """
+
+    whole: Any
+    left: Any
+    lost: Any
+    shift: Floats
+
+
+def plain_decays(slow: Floats, split: Floats) -> Decays:
+    """From the slow rate and the split between the rates, each multiplied by the time."""
+    return Decays(
+        (1.0, 1.0), (np.exp(-np.minimum(split, 700.0)),) * 2, (-np.expm1(-split),) * 2, slow
+    )
+
+
+def at_constant_rates(
+    rates: list[Any],
+    shares: Floats,
+    times: Floats,
+    decays: Callable[[Floats, Floats], Decays] = plain_decays,
+) -> tuple[Floats, Floats]:
+    """ln density and ln survival as (members, points)."""
     (a, b, c, d), p1, p2 = rates, shares[:, :1], shares[:, 1:]
     slow, split, one, two = modes(a, b, c, d)
-    fall = -(split * times)[..., None] * speeds  # of the fast mode, beside the slow
-    kept, lost = np.exp(np.maximum(fall, -700.0)), -np.expm1(fall)
-    decay = weights * np.exp((slow * times)[..., None] * (speeds[..., :1] - speeds))
+    *parts, shift = decays(slow * times, split * times)
     found = []
-    for factor, (w1, w2) in ((decay * speeds, (a, b)), (decay, (1.0, 1.0))):
-        whole, left = factor.sum(axis=-1), np.einsum("...k,...k", factor, kept)
-        moved = np.einsum("...k,...k", factor, lost) / split
+    for whole, left, lost, (w1, w2) in zip(*parts, ((a, b), (1.0, 1.0)), strict=True):
+        moved = lost / split
         first = (one * whole + two * left) * p1 + moved * d * p2
         second = (two * whole + one * left) * p2 + moved * c * p1
-        found.append(np.log(w1 * first + w2 * second) - slow * times * speeds[..., 0])
+        found.append(np.log(w1 * first + w2 * second) - shift)
     return found[0], found[1]

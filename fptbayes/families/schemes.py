@@ -11,8 +11,7 @@ from fptbayes.arrays import Floats
 from fptbayes.data.dataset import Dataset
 from fptbayes.families.base import Curves
 from fptbayes.families.kinetics import KineticFamily, column, log_prefactor, reach
-from fptbayes.families.lognormal import quadrature
-from fptbayes.families.master_equation import at_constant_rates
+from fptbayes.families.master_equation import Decays, at_constant_rates, plain_decays
 from fptbayes.families.path import Path
 from fptbayes.model.parameter import Values
 
@@ -50,12 +49,13 @@ class Scheme(KineticFamily):
         return partial(self._held, path, True) if path.held else None
 
     def _held(self, path: Path, spread: bool, values: Values) -> tuple[Floats, Floats]:
-        speeds, weights = np.ones((1, 1)), np.ones(1)
+        decays: Callable[[Floats, Floats], Decays] = plain_decays
         if spread:
-            speeds, weights = quadrature(values["spread"])
+            from fptbayes.families.spread_scheme import spread_decays
+
+            decays = partial(spread_decays, values["spread"])
         rates, speed = self.rates(values, path.last, path.theta), column(values, "speed", 1.0)
-        given = self.initial(values), path.times * speed, speeds[:, None], weights
-        log_f, log_s = at_constant_rates(rates, *given)
+        log_f, log_s = at_constant_rates(rates, self.initial(values), path.times * speed, decays)
         return log_f + np.log(speed), log_s
 
     def _ramped(

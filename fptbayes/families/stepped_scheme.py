@@ -10,7 +10,7 @@ import numpy as np
 
 from fptbayes.arrays import Floats
 from fptbayes.forward.lanes import WIDTH, fma, inlined, lane, load, splat, store
-from fptbayes.forward.ramps.vectors import exp, if_positive, magnitude, root
+from fptbayes.forward.vectors import exp, if_positive, magnitude, root
 from fptbayes.simulator import jit
 
 _MOST_WORK = 80.0  # kT along a path, on any rate; the longest step then takes 4 kT

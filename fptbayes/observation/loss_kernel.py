@@ -7,7 +7,7 @@ from numpy.polynomial.legendre import leggauss
 
 from fptbayes.arrays import Floats, Ints
 from fptbayes.forward.lanes import WIDTH, leaf, load, store
-from fptbayes.forward.ramps.vectors import exp
+from fptbayes.forward.vectors import exp
 from fptbayes.simulator import jit
 
 #: Standard deviations of the limit that are integrated over.

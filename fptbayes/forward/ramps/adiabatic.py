@@ -25,7 +25,7 @@ from fptbayes.forward.ramps.banded import (
 )
 from fptbayes.forward.ramps.generator import Generator
 from fptbayes.forward.ramps.hazard import GAUSS_POINTS, GAUSS_WEIGHTS
-from fptbayes.forward.ramps.vectors import exp, larger, magnitude
+from fptbayes.forward.vectors import exp, larger, magnitude
 
 TOLERANCE = 1e-3  # on the estimated error of ln k
 

@@ -16,7 +16,7 @@ from fptbayes.arrays import Floats
 from fptbayes.forward.coarse_grid import LOG_D, PHI, RISE, CoarseGrid, X, chebyshev
 from fptbayes.forward.elements import INTEGRALS, LEFT, NODES, ORDER, PANEL, lay_out
 from fptbayes.forward.lanes import WIDTH, fma, inner, load, shared, splat, store
-from fptbayes.forward.ramps.vectors import exp
+from fptbayes.forward.vectors import exp
 
 PADDED = 12  # the ORDER + 1 nodes of an element, in whole vectors
 _GROWTH = 1.5  # of an element's width with its distance behind the start

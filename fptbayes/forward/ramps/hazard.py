@@ -11,7 +11,7 @@ from fptbayes.forward.coarse_grid import CoarseGrid
 from fptbayes.forward.lanes import WIDTH, inlined, inner, lane_sum, leaf, load
 from fptbayes.forward.ramps.accuracy import critical_force, least_diffusivity
 from fptbayes.forward.ramps.stepping import PAST, Record
-from fptbayes.forward.ramps.vectors import exp
+from fptbayes.forward.vectors import exp
 
 GAUSS_POINTS = (legendre.leggauss(WIDTH)[0] + 1) / 2
 GAUSS_WEIGHTS = legendre.leggauss(WIDTH)[1] / 2

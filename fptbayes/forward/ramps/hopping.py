@@ -14,7 +14,7 @@ import numpy as np
 from fptbayes.arrays import Floats
 from fptbayes.forward.coarse_grid import CoarseGrid, value_at
 from fptbayes.forward.lanes import WIDTH, fma, inner, leaf, load, splat, store
-from fptbayes.forward.ramps.vectors import exp, larger
+from fptbayes.forward.vectors import exp, larger
 
 _SITES = 24, 48, 96  # the first is used that follows the potential
 SPENT = 30.0  # the cumulative hazard past which a ramp counts as wholly ruptured

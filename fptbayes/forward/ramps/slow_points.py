@@ -14,7 +14,7 @@ from fptbayes.forward.ramps.generator import assemble, tilted_layout
 from fptbayes.forward.ramps.hazard import beyond, tails_of
 from fptbayes.forward.ramps.shapes import place_of, rise_at, scaled
 from fptbayes.forward.ramps.slow_curves import read_path, slow_path
-from fptbayes.forward.ramps.vectors import exp
+from fptbayes.forward.vectors import exp
 
 # Rows of the array of one problem's points, in reduced units. FORCE and RATE are nominal,
 # CUMULATIVE is the cumulative hazard, and DOUBT the estimated error of the slow form over its

@@ -28,7 +28,7 @@ from fptbayes.forward.ramps.banded import (
 )
 from fptbayes.forward.ramps.generator import Generator
 from fptbayes.forward.ramps.shapes import resolving_step, rise_at
-from fptbayes.forward.ramps.vectors import exp, larger, magnitude
+from fptbayes.forward.vectors import exp, larger, magnitude
 
 PAST = 6  # states kept, in the first rows of the work array
 _SOURCE, _GUESS, _RESPONSE = PAST, PAST + 1, PAST + 2

@@ -17,7 +17,7 @@ from fptbayes.forward.ramps.hopping import SPENT, Hops, hop, hops_of
 from fptbayes.forward.ramps.requests import ROWS, Requests, reduce_points
 from fptbayes.forward.ramps.shapes import reaching, rise_at, scaled
 from fptbayes.forward.ramps.slow_points import CUMULATIVE, FORCE, LOG_K, RATE
-from fptbayes.forward.ramps.vectors import exp
+from fptbayes.forward.vectors import exp
 from fptbayes.simulator import jit
 
 WIDE = 1.4, 1.5  # the spreads between which hops gradually replace the finite elements
