@@ -14,7 +14,7 @@ from scipy.special import rgamma
 from fptbayes.arrays import Floats
 from fptbayes.forward.coarse_grid import PHI, CoarseGrid, X, look_up
 from fptbayes.forward.elements import build_mesh, well_mass
-from fptbayes.forward.lanes import WIDTH, fma, inner, load, splat, store
+from fptbayes.forward.lanes import WIDTH, fma, inner, leaf, load, splat, store
 from fptbayes.forward.spread import REACH, convolve
 from fptbayes.forward.transform import BLOCK, march
 
@@ -28,6 +28,8 @@ _TAPS = np.array([47, 39, 35, 35, 37])
 _ERROR = 2e-9  # the error in a density of ln T, as a share of the largest transform used
 _TRUSTED = 1e3  # a density is kept only if it is this many times its error
 _LARGEST_ROOT = 90.0  # of s, in a flat potential; beyond it the general method is cheaper
+# From this spread on, the late tail owes next to nothing to the survival below that floor.
+_SWAMPING, _FLOOR = 2.0, 5 * _ERROR
 
 
 def _filters() -> Floats:
@@ -79,6 +81,24 @@ def _transforms(
     return first
 
 
+@leaf
+def _late_tail(law: Floats, centre: float, gap: float) -> tuple[float, float]:
+    """As ``convolve`` at the grid's index ``centre``, with steps of ``gap`` standard deviations.
+
+    It leaves out the end of the grid, which holds only errors, and so keeps its relative accuracy.
+    """
+    k = 0
+    while k + 1 < law.shape[1] and law[1, k + 1] > _FLOOR:
+        k += 1
+    weight = gap / math.sqrt(2 * math.pi) * math.exp(-(((centre - k) * gap) ** 2) / 2)
+    fade, squeeze = math.exp((k - centre - 0.5) * gap * gap), math.exp(-gap * gap)
+    density = survival = 0.0
+    while k >= 0 and weight > _FLOOR * survival:
+        density, survival = density + weight * law[0, k], survival + weight * law[1, k]
+        k, weight, fade = k - 1, weight * fade, fade * squeeze
+    return density, survival
+
+
 @inner
 def broad_law(coarse: CoarseGrid, span: float, spread: float, log_t: Floats, out: Floats) -> None:
     """As ``spread_law``, but with a density of NaN wherever this method cannot serve."""
@@ -113,5 +133,8 @@ def broad_law(coarse: CoarseGrid, span: float, spread: float, log_t: Floats, out
     neglected = gain * w[first] if first else 0.0
     for i in range(len(log_t)):
         error = _ERROR * w[int((log_t[i] - origin) / step) + taps] + neglected
-        if not min(out[0, i], out[1, i]) > _TRUSTED * error:
-            out[0, i] = np.nan
+        if min(out[0, i], out[1, i]) > _TRUSTED * error:
+            continue
+        out[0, i] = np.nan
+        if spread > _SWAMPING and out[1, i] < 1e-3 and law[1, 0] > 0.999:
+            out[0, i], out[1, i] = _late_tail(law, (log_t[i] - origin) / step, step / rest)

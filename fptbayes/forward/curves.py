@@ -5,6 +5,7 @@ does once whatever depends on them alone.
 """
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from fptbayes.model.parameters import Parameters
 #: Gives ln density (per unit of data time) and ln survival, each as (batch, points), with the
 #: spread of the parameters applied. A member that cannot be represented gets NaN.
 Curves = Callable[[Parameters], tuple[Floats, Floats]]
+
+_BROAD, _BREADTH = 2.0, 4.0  # a spread, and how much coarser a grid it allows
 
 
 def curves_at(loads: Loads, times: Floats, *, rough: bool = False) -> Curves:
@@ -68,8 +71,23 @@ class SolvedCurves:
 
 
 def _constant_curves(loads: Loads, times: Floats) -> Curves:
-    grid = Interpolation.worthwhile(loads, times)
-    if grid is None:
-        return SolvedCurves(loads, times)
-    solved = SolvedCurves(grid.loads, grid.times)
-    return lambda parameters: grid.apply(*solved(parameters))
+    @cache
+    def solver(breadth: float) -> Curves:
+        if (grid := Interpolation.worthwhile(loads, times, breadth)) is None:
+            return SolvedCurves(loads, times)
+        solved = SolvedCurves(grid.loads, grid.times)
+        return lambda parameters: grid.apply(*solved(parameters))
+
+    if isinstance(usual := solver(1.0), SolvedCurves):
+        return usual
+
+    def by_spread(parameters: Parameters) -> tuple[Floats, Floats]:
+        if parameters.spread is None or not (broad := parameters.spread > _BROAD).any():
+            return usual(parameters)
+        out = np.empty((2, len(parameters), len(times)))
+        out[:, broad] = solver(_BREADTH)(parameters.take(broad))
+        if not broad.all():
+            out[:, ~broad] = usual(parameters.take(~broad))
+        return out[0], out[1]
+
+    return by_spread

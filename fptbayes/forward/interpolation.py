@@ -53,15 +53,19 @@ def unit_range(values: Floats, low: float, high: float) -> Floats:
 class Interpolation:
     """``loads`` and ``times`` are the points to solve at; ``apply`` maps them to those wanted."""
 
-    def __init__(self, loads: Loads, times: Floats, nodes: dict[str, Floats], trend: Trend) -> None:
+    def __init__(
+        self, loads: Loads, times: Floats, nodes: dict[str, Floats], trend: Trend, breadth: float
+    ) -> None:
         from scipy import sparse
 
         columns = [getattr(loads, name) for name in nodes]
         self._log_t = np.log(times)
         offset = self._log_t - trend(columns, len(times))
         step = _STEP * np.clip(np.subtract(*np.percentile(offset, [75, 25])), 0.1, 1.0)
+        step = step if breadth == 1 else _STEP * breadth
         position = (offset - offset.min()) / step
-        first = position.astype(int)
+        # Early times are slow to solve, so a coarse grid does not reach before the first of them.
+        first = np.maximum(position.astype(int), 0 if breadth == 1 else 2)
         across_time = lagrange(np.arange(_STENCIL) - 2.0, position - first)
         across_loads = reduce(
             lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), -1),
@@ -86,20 +90,25 @@ class Interpolation:
         self.loads = fixed._replace(**varied)
 
     @classmethod
-    def worthwhile(cls, loads: Loads, times: Floats) -> "Interpolation | None":
-        """An interpolation, if it needs fewer than half the solves that the conditions do."""
+    def worthwhile(
+        cls, loads: Loads, times: Floats, breadth: float = 1.0
+    ) -> "Interpolation | None":
+        """An interpolation, if it needs fewer than half the solves that the conditions do.
+
+        A ``breadth`` above 1 promises laws that are so many times smoother in ln t than usual.
+        """
         distinct = len(group_rows(list(loads.held.values()))[1])
         if distinct <= 16:
             return None
         columns = {name: c for name, c in loads.held.items() if varies(c)}
         trend = Trend(list(columns.values()), np.log(times))
         nodes = {
-            name: _nodes(name, column, swing)
+            name: _nodes(name, column, swing / breadth)
             for (name, column), swing in zip(columns.items(), trend.swings, strict=True)
         }
         if 2 * math.prod(map(len, nodes.values())) > distinct:
             return None
-        return cls(loads, times, nodes, trend)
+        return cls(loads, times, nodes, trend, breadth)
 
     def apply(self, log_density: Floats, log_survival: Floats) -> tuple[Floats, Floats]:
         """The values at the points asked for, from those at the nodes."""

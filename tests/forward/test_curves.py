@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fptbayes as fb
-from fptbayes.forward.curves import curves_at
+from fptbayes.forward.curves import SolvedCurves, curves_at
 from fptbayes.forward.functions import log_law
 from fptbayes.forward.interpolation import Interpolation
 from fptbayes.forward.medium import Loads
@@ -96,3 +96,24 @@ def test_an_impossible_time_under_a_spread_stays_impossible():
     log_f, log_s = fast(bond, fb.Condition(), t, spread=0.8)
     assert (log_f[[0, 2]] + np.log(t[[0, 2]]) < -100).all() and log_s[2] < -100
     assert log_f[1] > 0
+
+
+@pytest.mark.parametrize("spread", [2.1, 3.5, 6.0])
+def test_the_late_tail_of_a_broad_spread_keeps_its_relative_accuracy(spread):
+    bond, held = fb.Landscape([-12, 3, 5]), fb.Condition()
+    middle = np.log(fb.mean_time(bond, held))
+    x, y = middle + np.arange(-12, 6, 0.05), middle + spread * np.array([0, 4, 5, 6, 7])
+    log_f, log_s = log_law(bond, held, np.exp(x))
+    weights = np.exp(-(((y[:, None] - x) / spread) ** 2) / 2) * 0.05 / spread / np.sqrt(2 * np.pi)
+    found = fast(bond, held, np.exp(y), spread=spread)
+    assert_allclose(found[0] + y, np.log(weights @ np.exp(log_f + x)), 0, 0.02)
+    assert_allclose(found[1, 1:], np.log(weights @ np.exp(log_s))[1:], 0, 0.02)
+
+
+def test_many_forces_under_narrow_and_broad_spreads_in_one_batch():
+    rng, bond = np.random.default_rng(3), fb.Landscape([-15, 4, 6])
+    conditions = [fb.Condition(force=force) for force in rng.uniform(0, 12, 200)]
+    t = np.array([fb.mean_time(bond, c) for c in conditions]) * np.exp(rng.normal(0, 2, 200))
+    spreads, loads = np.array([4.0, 1.5, 2.1]), Loads.of(conditions)
+    batch = Parameters(np.tile(bond.coefficients, (3, 1)), spread=spreads)
+    assert_allclose(curves_at(loads, t)(batch), SolvedCurves(loads, t)(batch), 0, 1e-3)

@@ -260,11 +260,6 @@ class Fit:
         """Sample towards an effective size and R-hat, but only for a few steps."""
         return self.sample(*goal, _SHORT_IF_COSTLY if self.costly else _SHORT)
 
-    def converge(self) -> Chains:
-        """Sample no further than to convergence, and only around the modes if that is enough."""
-        found = self.sample(LEAST_ESS, RHAT_LIMIT, _SHORT * 2)
-        return found if found.converged else self.sample()
-
     def sample_for(self, weight: float) -> tuple[Chains, bool]:
         """Sample as far as a weight in an average calls for, and say whether that was reached."""
         if major := weight > (2 * _MAJOR if self.costly and self._screening else _MAJOR):

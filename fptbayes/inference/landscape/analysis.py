@@ -23,8 +23,6 @@ from fptbayes.model.condition import Condition
 from fptbayes.model.parameter import Values
 from fptbayes.observation.model import HETEROGENEITY
 
-_BEHIND = 1.1  # in log evidence, which leaves a quarter of the weight
-
 
 def start_of(data: Dataset) -> Condition:
     """Where a lifetime starts from: as the events did, or as the earliest of them."""
@@ -98,13 +96,11 @@ def analyse(
     heterogeneity: str = "auto",
     thorough: bool = True,
     brief: bool = False,
-    rivals: float = -np.inf,
 ) -> Analysis:
     """Everything that ``fit`` computes of the landscape.
 
     Replicated studies turn ``thorough`` off, which leaves the landscape and the check as they are
-    and skips the other criteria and the measures of support. ``rivals`` is the log of their summed
-    evidence; if they clearly lead, the chosen order gets only the draws that it needs to converge.
+    and skips the other criteria and the measures of support.
     """
     orders, plain_check, tried = _orders(landscapes, n, n_max, criterion, heterogeneity)
     for fit in orders.fits.values() if brief else ():
@@ -114,9 +110,7 @@ def analyse(
         smooth = _smooth(orders, criterion)
     posteriors, unsettled = (orders.sketch(), []) if smooth else orders.settle()
     chosen = orders.best(criterion)["n"]
-    fit = orders.fits[chosen]
-    minor = fit.likelihood is fit.exact and orders.log_evidence(None)[0] < rivals - _BEHIND
-    posterior = Posterior.of(fit.converge() if minor else fit.sample())
+    posterior = Posterior.of(orders.fits[chosen].sample())
     if chosen in posteriors:
         posteriors[chosen] = posterior
     table = orders.table(CRITERIA if thorough else ["evidence"])

@@ -76,8 +76,6 @@ def contest(
         last_resort(pool, search, trials)
         fit = point_choice(landscapes(), **options)
     lost = default and _at_most(fit, search) < search.best().log_evidence - _LOST
-    if default:
-        options["rivals"] = np.logaddexp.reduce([c.log_evidence for c in search.candidates])
     return analyse(landscapes(), thorough=thorough, brief=lost, **options)
 
 
