@@ -147,7 +147,7 @@ def _smooth(orders: Orders, criterion: str) -> Smooth | None:
     if "batches" in first.model.effect_names or first.pool.sampling.clock.over():
         return None
     if criterion in POINT_CRITERIA:
-        orders.hurry(beyond=orders.best(criterion)["n"] + 1)
+        orders.hurry(chosen=orders.best(criterion)["n"])
     smooth = Smooth(first, orders.average(orders.sketch())[0])
     return smooth if smooth.posterior.converged else None
 

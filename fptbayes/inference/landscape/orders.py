@@ -39,12 +39,13 @@ class Orders:
         self.fits = {n: landscapes.fit(n, tuple(effects)) for n in orders}
         self._predictive: dict[int, Row] = {}
 
-    def hurry(self, beyond: int) -> None:
-        """For when only the table rests on the chains: each order gets one round, and those
-        ``beyond`` the orders that could be chosen are explored only around their modes.
+    def hurry(self, chosen: int) -> None:
+        """For when only the table rests on the chains: each order gets one round, and those well
+        beyond the ``chosen`` one are explored only around their modes.
         """
         self._hurried = True
-        for fit in (fit for n, fit in self.fits.items() if n > beyond):
+        self.fits[chosen].in_earnest()
+        for fit in (fit for n, fit in self.fits.items() if n > chosen + 1):
             fit.in_passing()
 
     def _rough(self, n: int) -> Chains:
