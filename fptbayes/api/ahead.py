@@ -27,13 +27,20 @@ _LONGEST = 300.0  # s that a worker spends on a group, so that an answer is stil
 class Ahead:
     """Use it as a context, and ``hand_over`` to the job of each group in turn.
 
-    ``seed`` and ``options`` are those of the jobs. It does nothing on one thread, or if the
-    options hold a user's function.
+    ``seed`` and ``options`` are those of the jobs. It does nothing on one thread, if the
+    options hold a user's function, under a ``budget``, or when ``resuming`` an earlier run.
     """
 
     def __init__(
-        self, groups: Mapping[str, Data], seed: int, options: dict[str, Any], threads: int | None
+        self,
+        groups: Mapping[str, Data],
+        seed: int,
+        options: dict[str, Any],
+        threads: int | None,
+        budget: float | None = None,
+        resuming: bool = False,
     ) -> None:
+        self._idle = bool(budget) or resuming or _has_code(options)
         self._groups, self._seed, self._options = groups, seed, options
         self._threads, self._waiting = thread_count(threads), list(groups)
         self._finished: dict[str, threading.Event] = {}
@@ -43,7 +50,7 @@ class Ahead:
 
     def __enter__(self) -> Self:
         count = min(self._threads - 1, len(self._groups) - 1, _MOST_WORKERS)
-        for _ in range(0 if _has_code(self._options) else count):
+        for _ in range(0 if self._idle else count):
             threading.Thread(target=self._serve, daemon=True).start()
         return self
 

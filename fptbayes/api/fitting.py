@@ -155,10 +155,10 @@ def fit(
     for name, place in subfolders(list(groups)).items():
         jobs[name] = Job(groups[name], seed, options, folder and folder / place, together=True)
         seed = common = jobs[name].seed
-    alone = bool(seconds) or any(job.resuming for job in jobs.values())
-    with Ahead(groups, common, options, 1 if alone else threads) as ahead:
+    resuming = any(job.resuming for job in jobs.values())
+    with Ahead(groups, common, options, threads, seconds, resuming) as ahead:
         for name, job in jobs.items():
-            own = threads if alone else ahead.hand_over(name, job, progress)
+            own = ahead.hand_over(name, job, progress)
             results[name] = job.run(own, progress, budget=seconds and seconds / len(groups))
             results[name].summary["group"] = name
     inquiries = {name: job.inquiry for name, job in jobs.items()}

@@ -127,8 +127,9 @@ class Job:
         With a ``budget`` in s the result may be provisional. Without one, ``keep`` is given such a
         result every ten minutes, and by default saves it in a temporary folder.
         """
-        store, resuming = self.checkpoint, self.resuming
-        seed = self.seed if store is None else store.begin(self.seed)
+        store, resuming, seed = self.checkpoint, self.resuming, self.seed
+        if store is not None:
+            store.begin(seed)
         records: MutableMapping[str, Record] = {} if store is None else store
         while self.known:
             records.update([self.known.popitem()])

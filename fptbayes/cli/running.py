@@ -102,7 +102,7 @@ def _fit_each(
 ) -> tuple[dict[str, Job], dict[str, Result], dict[str, str]]:
     """The job of each group, the results, and why the other groups were refused."""
     jobs, results, refused = dict[str, Job](), dict[str, Result](), dict[str, str]()
-    alone = bool(run.budget) or any(run.out.glob("*/checkpoint-*"))
+    resuming = any(run.out.glob("*/checkpoint-*"))
     with ExitStack() as ending:
         for name, data in datasets.items():
             say()
@@ -111,11 +111,10 @@ def _fit_each(
             part = replace(part, budget=run.budget and run.budget / len(datasets))
             job = jobs[name] = Job(data, run.seed, run.options, part.out, together)
             if len(jobs) == 1:  # the first job settles the seed, which the workers need
-                ahead = Ahead(datasets, job.seed, run.options, 1 if alone else run.threads)
+                ahead = Ahead(datasets, job.seed, run.options, run.threads, run.budget, resuming)
                 ending.enter_context(ahead)
-            if not alone:
-                with _resumable(), working() as show:
-                    part = replace(part, threads=ahead.hand_over(name, job, show))
+            with _resumable(), working() as show:
+                part = replace(part, threads=ahead.hand_over(name, job, show))
             try:
                 results[name] = _complete(job, part)
             except FileInUse:

@@ -18,6 +18,9 @@ _AT_ONCE = 30_000  # numbers in an array, which then stays in the processor's ca
 
 # Steps in u and along the ridge of the posterior, with those that share a force side by side.
 _STENCIL = np.array([(0, 0), (1, 0), (-1, 0), (2, 0), (0, 1), (1, 1), (0, -1), (-1, -1)]).T
+# Trial offsets in u and in v, and the steps between them in standard deviations of their prior.
+_SCAN = np.array([[0, -2, -1, 1, 2, 0, 0, 0, 0, 0, 0], [0, 0, 0, 0, 0, -3, -2, -1, 1, 2, 3]])
+_SCAN_STEPS = np.reshape([1.4, 0.8], (2, 1, 1, 1))
 # Steps are this share of the posterior's standard deviations, within limits in u and in the force.
 # Shorter ones would magnify every kink that interpolation leaves in a likelihood.
 _STRIDE, _U_STRIDES, _V_STRIDES = 0.5, (4e-3, 0.15), (3e-4, 0.05)
@@ -147,21 +150,44 @@ class Integral:
         return np.maximum(both, _LEAST_WIDTHS)[..., None]
 
     @np.errstate(all="ignore")
-    def __call__(self, values: Values) -> Modes:
-        """The search sets out from zero, so where there are two modes it finds the nearer one."""
+    def __call__(self, values: Values, guide: Floats | None = None) -> Modes:
+        """The mode nearest to the best of a few trial offsets; or the one nearest to the offsets
+        in ``guide``, as (2, batches), if that is higher. A batch with two modes counts only one.
+        """
         if count_of(values) > 1:
-            return self._solved(values)
+            return self._highest(values, guide)
         key = b"".join(name.encode() + values[name].tobytes() for name in sorted(values))
+        key += b"" if guide is None else guide.tobytes()
         if key not in self._known:  # an optimum is asked about again and again
-            self._known = dict([*self._known.items()][-_REMEMBERED:]) | {key: self._solved(values)}
+            found = self._highest(values, guide)
+            self._known = dict([*self._known.items()][-_REMEMBERED:]) | {key: found}
         return Modes(*(field.copy() for field in self._known[key]))
 
-    def _solved(self, values: Values) -> Modes:
+    def _highest(self, values: Values, guide: Floats | None) -> Modes:
+        found = self._solved(values, start := self._scanned(values))
+        if guide is None:
+            return found
+        other = self._solved(values, np.broadcast_to(guide[:, None], start.shape))
+        higher = other.log_integral > np.fmax(found.log_integral + _CONVERGED, -np.inf)
+        return Modes(*(np.where(higher, *pair) for pair in zip(other, found, strict=True)))
+
+    def _scanned(self, values: Values) -> Floats:
+        """The best of some offsets across their prior. From zero, a distant batch may look like
+        one of strays or of another population, and the search would stay there.
+        """
+        scan = _SCAN if "batch_force_error" in values else _SCAN[:, _SCAN[1] == 0]
+        widths = self.widths(values)[:, None]
+        points = _SCAN_STEPS * scan[..., None, None] * widths * np.ones(self.count)
+        heights = self.levels(values, points, scan[1]) + log_prior(points, widths)
+        best = np.fmax(heights, -np.inf).argmax(axis=0)
+        return np.take_along_axis(points, best[None, None], axis=1)[:, 0]
+
+    def _solved(self, values: Values, start: Floats) -> Modes:
         shape, widths = (count_of(values), self.count), self.widths(values)
         found = Modes(np.full(shape, np.nan), np.zeros((2, *shape)), np.zeros((3, *shape)))
         found.frame[:] = np.reshape(_FIRST_FRAME, (3, 1, 1))
-        best, base, done = np.full(shape, -np.inf), np.zeros((2, *shape)), np.zeros(shape, bool)
-        active, trial = np.arange(shape[0]), np.zeros((2, *shape))
+        best, base, done = np.full(shape, -np.inf), start.copy(), np.zeros(shape, bool)
+        active, trial = np.arange(shape[0]), start.copy()
         for iteration in range(_ITERATIONS):
             here, width = trial[:, active], widths[:, active]
             some, frame = take(values, active), found.frame[:, active]

@@ -15,7 +15,6 @@ from fptbayes.model.condition import Condition
 from fptbayes.model.parameter import Values, take
 from fptbayes.observation.batches import Batches
 from fptbayes.observation.model import Model
-from fptbayes.observation.offsets import Integral
 from fptbayes.observation.window import time_range
 
 #: The model's shares of ruptured bonds at which each batch's ``departure`` is given.
@@ -38,13 +37,13 @@ def batch_rows(best: Candidate, data: Dataset, rng: np.random.Generator) -> list
     groups, draws = split_by(labels.codes), take(best.draws, slice(_DRAWS))
     ends = data.force_at(data.times)
     force = np.array([np.average(ends[rows], weights=data.weights[rows]) for rows in groups])
-    modes, integral = likelihood.modes(draws), likelihood.integral
+    modes = likelihood.modes(draws)
     drawn = [modes.drawn(rng.standard_normal(modes.offsets.shape)) for _ in range(_REPEATS)]
     u, v = np.stack(drawn, axis=2)  # each is (draws, repeats, batches)
     lifetime = _force_shift(model, draws, data, force, v) - u
     factors = {"rate_factor": u, "force_factor": v, "lifetime_factor": lifetime}
     factors = {name: np.exp(x.reshape(-1, len(groups))) for name, x in factors.items()}
-    p_offset = against_the_others(*_own_offsets(model, mode, integral, data, force))
+    p_offset = against_the_others(*_own_offsets(model, mode, likelihood, data, force))
     several = take(mode, np.zeros(_FIT_DRAWS, dtype=int))
     several = likelihood.with_offsets(several, rng.integers(2**31, size=_FIT_DRAWS))
     fits, least = _own_fits(model, several, data, labels.codes, rng), threshold(len(groups))
@@ -83,12 +82,12 @@ def _force_shift(model: Model, values: Values, data: Dataset, force: Floats, v: 
 
 
 def _own_offsets(
-    model: Model, mode: Values, integral: Integral, data: Dataset, force: Floats
+    model: Model, mode: Values, likelihood: PredictedLikelihood, data: Dataset, force: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """The arguments of ``against_the_others``, from each batch's likelihood D w - H exp(w) in a
     further shift w of ln rate. One without a rupture has no maximum, and gets NaN.
     """
-    offsets = integral(mode).offsets
+    integral, offsets = likelihood.integral, likelihood.expansions[0].modes.offsets
     down, here, up = (
         integral.given(mode, offsets + np.reshape([w, 0], (2, 1, 1)))[0] for w in (-_STEP, 0, _STEP)
     )

@@ -33,17 +33,16 @@ class Checkpoint(MutableMapping[str, Record]):
         except (OSError, ValueError, TypeError):
             return None
 
-    def begin(self, seed: int) -> int:
-        """The seed to run with: the one remembered, or else the one given."""
-        if (remembered := self.seed) is not None:
-            return remembered
+    def begin(self, seed: int) -> None:
+        """Remember the seed of a run, unless that is being resumed."""
+        if self.seed is not None:
+            return
         self.discard()  # records without their seed belong to nothing
         if left := next(self.folder.glob("record-*.npz"), None):
             raise atomic.FileInUse.of(left)
         atomic.check_writable(self.folder)
         self.folder.mkdir(parents=True, exist_ok=True)
         atomic.write(self.folder / "seed.json", str(seed).encode())
-        return seed
 
     def discard(self) -> None:
         """Remove the files of the checkpoint, and the folders made for it if they are empty."""

@@ -50,10 +50,11 @@ def _row(found: Candidate) -> dict[str, Any]:
 
 def _given_batches(fit: Fit) -> dict[str, float]:
     """The likelihood at the offsets' modes, to compare with a fit that frees each batch."""
-    if not isinstance(fit.exact, BatchLikelihood):
+    best, exact = fit.maximum.best, fit.maximum.target.likelihood
+    if not isinstance(exact, BatchLikelihood):
         return {}
-    integral, best = fit.exact.integral, fit.maximum.best
-    return {"log_likelihood_given_batches": integral.given(best, integral(best).offsets).sum()}
+    levels = exact.integral.given(best, exact.modes(best).offsets)
+    return {"log_likelihood_given_batches": levels.sum()}
 
 
 def _parameters(model: Model, best: Values, draws: Values | None) -> dict[str, Any]:

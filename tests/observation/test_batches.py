@@ -17,7 +17,7 @@ from fptbayes.inference.likelihood import batched
 from fptbayes.inference.likelihood.events import EventLikelihood
 from fptbayes.inference.likelihood.space import Space
 from fptbayes.inference.likelihood.target import Target
-from fptbayes.inference.optimisation.optima import find_optima
+from fptbayes.inference.optimisation.optima import Optima, find_optima
 from fptbayes.inference.streams import Streams
 from fptbayes.model.units import ROOM_TEMPERATURE, thermal_energy
 from fptbayes.observation.model import Model
@@ -193,3 +193,55 @@ def test_a_landscape_gains_no_density_far_outside_its_grid_of_factors():
     values = batch_of({"a": [-27.8], "length": 11.7, "diffusivity": 0.22})
     factors = batch_of({"speed": np.full(36, 140.0), "force_scale": np.full(36, 0.46)})
     assert (events.pointwise(values | factors) + np.log(data.times)).max() < 2  # density of ln t
+
+
+class TwoModes:
+    """A broad, low mode at u = 0, and a high one of some width at another place."""
+
+    def __init__(self, place, width):
+        self.place, self.width = place, width
+
+    def terms(self, values):
+        u = np.log(values["speed"])
+        return np.logaddexp(-20 - u**2, -(((u - self.place) / self.width) ** 2) / 2)
+
+    def wanted(self):
+        scale = np.hypot(1, self.width)
+        return np.log(self.width * np.sqrt(2 * np.pi) * norm.pdf(self.place, 0, scale))
+
+
+@pytest.mark.parametrize(("place", "width", "guided"), [(2.5, 0.2, False), (2.1, 0.05, True)])
+def test_a_distant_batch_is_not_left_at_a_poor_mode(place, width, guided):
+    law, values = TwoModes(place, width), {"batch_spread": np.ones(1)}
+    integral = Integral(lambda rows: law, np.zeros(1, dtype=int), np.ones(1))
+    if guided:
+        assert integral(values).log_integral < law.wanted() - 10
+    found = integral(values, np.array([[place - 0.1], [0.0]]) if guided else None)
+    assert found.log_integral == pytest.approx(law.wanted(), abs=0.02)
+
+
+def test_the_guide_to_the_offsets_is_saved_with_an_optimum():
+    _, space, z, likelihood = likelihood_of("two-populations", HELD, 120, 4, seed=2)
+    target = Target(space, likelihood)
+    found = find_optima(target, np.random.default_rng(0), 0, space.natural(z + 0.3)[0])
+    again = Optima.from_arrays(target, found.arrays())
+    assert found.runs[0].guide is not None
+    assert np.array_equal(again.target.likelihood.guide, found.runs[0].guide)
+    assert again.near.target.cost(z) == found.near.target.cost(z)
+
+
+def test_batches_are_ambiguous_only_if_several_miss_their_predicted_mode():
+    _, space, z, likelihood = likelihood_of("two-populations", HELD, 600, 4, seed=2)
+    near = likelihood.about(space, z)
+    steps = np.multiply.outer([0.4, 0.5, 0.6], [name.startswith("rate") for name in space.names])
+    values = space.values(space.natural(z + steps)[0])
+    assert not near.ambiguous(values)
+    near.expansions[0]._slopes[0] = 0.0  # so that u no longer follows the rates
+    assert near.ambiguous(values)
+
+
+def test_ambiguous_batches_widen_the_answer_and_are_warned_of(monkeypatch):
+    monkeypatch.setattr(Optima, "ambiguous", True)
+    data = fb.simulate("bell", HELD, 120, parameters=BELL | SCATTER, batches=6, seed=2)
+    answer = fb.fit(data, 1, model="bell", plain=True, threads=1).answer
+    assert answer["widened"] and "ambiguous_batches" in [w["code"] for w in answer["warnings"]]

@@ -35,7 +35,11 @@ class Answer:
     @cached_property
     def _doubted(self) -> bool:
         check, offset = self.best.check, offsets_conditions(self.best.fit.model, self._data)
-        return not check.ok or (self._events and (offset or uneven(check)))
+        return not check.ok or self._ambiguous or (self._events and (offset or uneven(check)))
+
+    @property
+    def _ambiguous(self) -> bool:
+        return self.best.fit.exact_modes.ambiguous
 
     @cached_property
     def discrepancy(self) -> Discrepancy | None:
@@ -55,6 +59,11 @@ class Answer:
     def _misses(self) -> bool:
         near = self.discrepancy is not None and self.discrepancy.tolerable
         return not (self.best.check.ok or near)
+
+    @property
+    def _abandoned(self) -> bool:
+        """Whether the best model was sampled only briefly, since it misses the data in any case."""
+        return self.best.fit.brief and self._misses
 
     @property
     def verdict(self) -> str:
@@ -94,10 +103,12 @@ class Answer:
         """Those about the answer, the gravest first. The landscape has its own."""
         failed, clock = self.verdict == "failed", self._inquiry.pool.sampling.clock
         found = advice.provisional(clock.seconds) if clock.spent else []
-        found += advice.unsettled([self.best] if failed else self.estimates.average.candidates)
+        sampled = [self.best] if failed else self.estimates.average.candidates
+        found += [] if self._abandoned else advice.unsettled(sampled)
         found += [] if self.best.check.ok else advice.misfit(self.discrepancy, self._misses)
         if failed:
             return found
+        found += advice.ambiguous_batches() * self._ambiguous
         found += advice.reversed_sign(self.lifetime, self.quantities["local_distance"], self._data)
         found += advice.breadth(self.best, self._data, self.estimates.forces.single)
         return found + few_events(self._inquiry.pool.observations.size) * self._events
@@ -110,7 +121,7 @@ class Answer:
         total, apart = sum(found.weight for found in averaged), None
         if len(rivals) > 1:
             apart = rivalry.separation(rivals, self._data, self.estimates.forces)
-        stuck = self._stuck and not (self.best.fit.brief and self._misses)
+        stuck = self._stuck and not self._abandoned
         step = advice.next_step(self._inquiry, self.discrepancy, stuck) if failed else None
         return {
             "model": self.best.fit.model.family.name,

@@ -58,6 +58,16 @@ def unsettled(candidates: list[Candidate]) -> Notices:
     return notice("average_not_converged", message) if names else []
 
 
+def ambiguous_batches() -> Notices:
+    """For a best model under which batches can be explained in more than one way."""
+    return notice(
+        "ambiguous_batches",
+        "Several batches can be explained in two ways, for instance as either of two populations. "
+        "Each was held to the likelier one, so the intervals may be too narrow. Compare fits with "
+        "other seeds, and with --batch none.",
+    )
+
+
 def breadth(best: Candidate, data: Dataset, single_force: bool) -> Notices:
     """For a best model in which events differ from one another."""
     model, draws = best.fit.model, best.draws or {}

@@ -43,12 +43,13 @@ _MAJOR = 0.25  # the weight above which a model must converge as if it stood alo
 _SLIGHT = 0.1  # the weight up to which a model is not worth a second, wider exploration
 _SHORT, _SHORT_IF_COSTLY = 96, 20  # the most steps that are spent on a model of slight weight
 _MINOR_GOAL = 150, 1.03  # effective draws and R-hat, for the weights between
+_COSTLY_GOAL = 50, 1.1  # the same with batches
+_FEWER_STARTS = {False: 3, True: 6}  # times, given hints, and by whether the model is costly
 _LOOSE = 0.01  # the promised gain at which a search stops, in a model that is one of many
 _QUOTED = 3  # unknowns, up to which a point fit may be quoted as a classical one
 # Of the effective draws that are asked for; 400 place the end of an interval to 3% of its width.
 _COSTLY_SHARE = 0.4
 _SAME = 0.05  # in log-likelihood, between the weighted events and all of them
-_OF_DEFICIT = 0.01  # or this share of the gap to the best model, if that is more
 _BETTER = 0.5  # in log posterior: a smaller gain on the optimum changes no criterion
 
 
@@ -156,7 +157,7 @@ class Fit:
         lent, data = self.pool.hints(target, self._rng("hints")), self.pool.observations.data
         starts = self.starts or self.model.family.searches(data, lent is not None)
         if lent is not None and (self.costly or self._screening):
-            starts = -(-starts // (6 if self.costly else 3))
+            starts = -(-starts // _FEWER_STARTS[self.costly])
         if lent is not None and isinstance(self.exact, BatchLikelihood) and self.exact.pilot:
             starts = 0  # a run from afar takes seconds
         if self.pool.sampling.clock.over():
@@ -180,10 +181,12 @@ class Fit:
     @cached_property
     def scores(self) -> Row:
         """The number of unknowns, the log-likelihood and the criteria that need no posterior."""
-        full, size, best = self.exact.in_full(), self.space.size, self.maximum
+        size, best = self.space.size, self.maximum
+        full = (exact := self.exact.guided(best.runs[0].guide)).in_full()
         value = float(full(best.best)[0])
-        same = max(_SAME, _OF_DEFICIT * (self.exact_modes.runs[0].cost - self.pool.least_cost))
-        if full is not self.exact and not abs(value - self.exact(best.best)[0]) < same:
+        rivalled = replace(best.target, rival=self.pool.least_cost)
+        same = rivalled.precision(self.exact_modes.runs[0].cost, _SAME)
+        if full is not exact and not abs(value - exact(best.best)[0]) < same:
             # The maximum has moved, and one at an edge may not have survived.
             starts = np.array([best.runs[0].point, self.exact_modes.runs[0].point])
             target = replace(best.target, likelihood=full)
@@ -196,7 +199,7 @@ class Fit:
     @cached_property
     def height(self) -> float:
         """The log-likelihood at the best mode, which is a little below its maximum."""
-        return float(self.exact(self.exact_modes.best)[0])
+        return float(self.exact_modes.target.likelihood(self.exact_modes.best)[0])
 
     @cached_property
     def check(self) -> Goodness:
@@ -264,7 +267,8 @@ class Fit:
         """Sample as far as a weight in an average calls for, and say whether that was reached."""
         if major := weight > (2 * _MAJOR if self.costly and self._screening else _MAJOR):
             self.in_earnest()
-        least, rhat = (LEAST_ESS, RHAT_LIMIT) if major else _MINOR_GOAL
+        minor = _COSTLY_GOAL if self.costly else _MINOR_GOAL
+        least, rhat = (LEAST_ESS, RHAT_LIMIT) if major else minor
         goal = max(least, self._ess * weight), rhat
 
         def settled(found: Chains) -> bool:

@@ -10,7 +10,7 @@ from fptbayes.arrays import Floats, log_sum_exp
 from fptbayes.inference.comparison.discrepancy import discrepancy_of
 from fptbayes.inference.comparison.fits import NEGLIGIBLE, ROUGH, Fit
 from fptbayes.inference.comparison.goodness import Goodness
-from fptbayes.inference.likelihood.batched import BatchLikelihood, EventsGivenOffsets
+from fptbayes.inference.likelihood.batched import EventsGivenOffsets
 from fptbayes.inference.likelihood.predicted import PredictedLikelihood
 from fptbayes.inference.likelihood.space import Space
 from fptbayes.inference.sampling.annealing import effective_size, laplace_mixture, resampled
@@ -30,6 +30,7 @@ _CONTENDING, _CLOSE = 8.0, 4.6
 # Few events leave dozens of models in reach, which are much alike. So many are sampled, the best of
 # each family first, and any other only above this weight.
 _MOST_SAMPLED, _HEAVY = 8, 0.1
+_CLOSE_IF_COSTLY, _MOST_IF_COSTLY = 3.0, 4  # with batches, where each model takes seconds
 _FIRST_SHARE, _LOST = 8, 40.0  # an eighth of a screen is enough for a model that far behind
 _NOTICED = 2.0  # in log-likelihood, which is two standard errors
 _PROBED_FIRST, _PROBED = 64, 192  # draws that measure the distinct share, of a screen and of chains
@@ -131,8 +132,7 @@ def _affordable(fit: Fit, draws: int) -> int:
     """So many draws, or fewer for many events in batches, whose posterior is nearly normal."""
     if not fit.costly:
         return draws
-    assert isinstance(fit.exact, BatchLikelihood)
-    share = min(1.0, _SLOW_EVENTS / len(fit.exact.integral.index))
+    share = min(1.0, _SLOW_EVENTS / fit.exact.events)
     return max(round(draws * share), _FEWEST)
 
 
@@ -194,11 +194,13 @@ def _sample_contenders(rivals: list[Candidate], known: Sequence[Candidate]) -> N
     firsts = best_by_family(rivals).values()
     for candidate in sorted(rivals, key=lambda found: (found not in firsts, -found.log_evidence)):
         best = max(found.log_evidence for found in (*known, *rivals))
-        reach = _CLOSE if candidate.fit.costly else min(_CONTENDING, _CLOSE + 15 * candidate.error)
+        reach, most = min(_CONTENDING, _CLOSE + 15 * candidate.error), _MOST_SAMPLED
+        if candidate.fit.costly:
+            reach, most = _CLOSE_IF_COSTLY, _MOST_IF_COSTLY
         if (candidate.distinct or 1.0) < 1 / _PROBED_FIRST:  # its evidence is then an upper bound
             reach = _CLOSE / 2
         near = candidate.log_evidence > best - reach
-        room = sum(found.chains is not None for found in rivals) < _MOST_SAMPLED
+        room = sum(found.chains is not None for found in rivals) < most
         if near and room and not candidate.fit.pool.sampling.clock.over():
             if candidate.log_evidence == best:
                 candidate.fit.in_earnest()

@@ -1,6 +1,7 @@
 """The likelihood of events in batches, each with its offsets integrated out."""
 
 from collections import deque
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +12,7 @@ from fptbayes.inference.likelihood.expansion import Expansion
 from fptbayes.inference.likelihood.predicted import PredictedLikelihood
 from fptbayes.inference.likelihood.space import Space
 from fptbayes.model.parameter import Values
-from fptbayes.observation.offsets import Integral
+from fptbayes.observation.offsets import Integral, Modes
 from fptbayes.parallel import map_batch
 
 _PILOT_EVENTS, _PILOT_BATCHES, _LEAST_SAVING = 1200, 24, 3  # the first two are at least so many
@@ -22,11 +23,26 @@ class BatchLikelihood(PointwiseLikelihood):
     """Its terms are whole batches, so WAIC, LOO and the sandwich leave out one batch at a time.
 
     Each value takes some forty of the events' likelihood, so most callers want ``about``.
+    The search for the offsets also sets out from a ``guide``, if it has one.
     """
 
     def __init__(self, integral: Integral) -> None:
         self.integral, self.weights = integral, np.ones(integral.count)
+        self.guide: Floats | None = None
         self._recent: deque[Expansion] = deque(maxlen=_KEPT)
+
+    @property
+    def events(self) -> int:
+        return len(self.integral.index)
+
+    def guided(self, guide: Floats | None) -> "BatchLikelihood":
+        other = copy(self)
+        other.guide = guide
+        return other
+
+    def modes(self, values: Values) -> Modes:
+        """Those of the offsets."""
+        return self.integral(values, self.guide)
 
     @cached_property
     def pilot(self) -> "BatchLikelihood | None":
@@ -40,19 +56,19 @@ class BatchLikelihood(PointwiseLikelihood):
         )
 
     def pointwise(self, values: Values) -> Floats:
-        return self.integral(values).log_integral
+        return self.modes(values).log_integral
 
     def with_offsets(self, values: Values, seeds: Ints | None = None) -> Values:
-        return self.integral(values).beside(values, seeds)
+        return self.modes(values).beside(values, seeds)
 
     def about(self, space: Space, points: Floats) -> PredictedLikelihood:
         return PredictedLikelihood(self.integral, [self._expansion(space, z) for z in points])
 
     def _expansion(self, space: Space, z: Floats) -> Expansion:
         for known in self._recent:
-            if known.space is space and np.array_equal(known.z, z):
+            if known.space is space and known.guide is self.guide and np.array_equal(known.z, z):
                 return known
-        self._recent.append(Expansion(self.integral, space, z.copy()))
+        self._recent.append(Expansion(self.integral, space, z.copy(), self.guide))
         return self._recent[-1]
 
     def linearise(self, space: Space, z: Floats) -> tuple[Floats, Floats]:

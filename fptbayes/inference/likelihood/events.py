@@ -32,12 +32,21 @@ class PointwiseLikelihood(ABC):
         with np.errstate(invalid="ignore", over="ignore"):
             return self.pointwise(values) @ self.weights
 
+    @property
+    def events(self) -> int:
+        """The number of weighted events that a value is computed from."""
+        return len(self.weights)
+
     def in_full(self) -> "PointwiseLikelihood":
         """The likelihood with no event standing for another, where that is affordable."""
         return self
 
     def about(self, space: Space, points: Floats) -> "PointwiseLikelihood":
         """One that may be much quicker, and is as good near these working coordinates."""
+        return self
+
+    def guided(self, guide: Floats | None) -> "PointwiseLikelihood":
+        """The same, told where the offsets of any batches were found at a point nearby."""
         return self
 
     def with_offsets(self, values: Values, seeds: Ints | None = None) -> Values:

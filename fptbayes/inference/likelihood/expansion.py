@@ -18,18 +18,18 @@ _STEP = 2e-3  # of the space's steps; a shorter one shows the rounding in third 
 
 
 class Expansion:
-    """About the working coordinates ``z``, where ``modes`` are the true ones."""
+    """About the working coordinates ``z``, where ``modes`` are those found with a ``guide``."""
 
     @np.errstate(all="ignore")
-    def __init__(self, integral: Integral, space: Space, z: Floats) -> None:
-        self.space, self.z = space, z
+    def __init__(self, integral: Integral, space: Space, z: Floats, guide: Floats | None) -> None:
+        self.space, self.z, self.guide = space, z, guide
         self._moved = [k for k, name in enumerate(space.names) if name not in SCATTER]
         steps = _STEP * space.steps
         moves = np.vstack([0 * steps, np.diag(steps)[self._moved]])
         natural = space.natural(z + moves)[0]
         valid = space.valid(natural)
         values = space.values(np.where(valid[:, None], natural, natural[0]))
-        self.modes = integral(take(values, [0]))
+        self.modes = integral(take(values, [0]), guide)
         offsets, frame = (np.repeat(x, len(moves), axis=1) for x in self.modes[1:])
         stride = stride_in_u(frame)
         sides = offsets[:, None] + np.multiply.outer([[1, -1], [0, 0]], stride)

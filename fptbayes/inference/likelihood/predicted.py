@@ -7,7 +7,7 @@ miss is corrected for, and after a large one that batch is solved in full for th
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +26,7 @@ _BEYOND = 12.0
 _MARGIN = 1.5  # in the log-likelihood of one batch: more than the rule or an anchor is out by
 _MISS = 1.25  # standard deviations, up to which a miss is corrected for
 _TOLERATED = 0.06  # the estimated error in the log-likelihood of one batch
+_JUMP, _SEVERAL = 0.5, 3  # an error in it that comes from another mode, and so many such batches
 
 
 @dataclass(eq=False)
@@ -68,6 +69,14 @@ class PredictedLikelihood(PointwiseLikelihood):
             sound = (squares < _MISS**2) & (bend * (bend + squares) < _TOLERATED)
             self._solve(values, ~sound & self._hopeful(log_integral, sound)[:, None], found)
         return found
+
+    def ambiguous(self, values: Values) -> bool:
+        """Whether, at most of these members, several batches have a mode that was not predicted.
+
+        The guarded likelihood then jumps so often that no chain could explore it.
+        """
+        gaps = abs(self.pointwise(values) - replace(self, guarded=False).pointwise(values))
+        return bool(np.median((gaps > _JUMP).sum(axis=1)) >= _SEVERAL)
 
     def _hopeful(self, log_integral: Floats, sound: Flags) -> Flags:
         """The members that the posterior may reach, if their missed batches turn out well."""

@@ -12,6 +12,7 @@ from fptbayes.inference.likelihood.space import Space
 from fptbayes.model.parameter import Values, count_of, take
 
 _HOPELESS = 15.0  # in log-likelihood; the posterior has under a millionth of its density there
+_OF_DEFICIT = 0.02  # a model far behind its rival needs its height only to this share of the gap
 
 
 class Likelihood(Protocol):
@@ -52,6 +53,10 @@ class Target:
         if (costly := self.space.family.costly(best)) is None:
             return self
         return replace(self, floor=float(self._rough(best)[0]) - _HOPELESS if costly[0] else np.inf)
+
+    def precision(self, cost: float, finest: float) -> float:
+        """How closely an optimum of about this cost needs to be found."""
+        return max(finest, _OF_DEFICIT * (cost - self.rival))
 
     def _rough(self, values: Values) -> Floats:
         return self.likelihood(values | {ROUGH: np.ones(count_of(values))})

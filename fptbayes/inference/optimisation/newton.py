@@ -38,13 +38,15 @@ class Objective(Protocol):
 class Run:
     """The iterates from one start, and the cost at each.
 
-    ``remaining`` is the fall in cost that the local model still promised at the end.
+    ``remaining`` is the fall in cost that the local model still promised at the end. With
+    batches, ``guide`` is the one with which the likelihood was solved there.
     """
 
     points: Floats
     costs: Floats
     curvature: Floats
     remaining: float
+    guide: Floats | None = None
 
     @property
     def point(self) -> Floats:

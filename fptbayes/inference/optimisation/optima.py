@@ -8,6 +8,7 @@ import numpy as np
 from fptbayes.arrays import Floats
 from fptbayes.errors import InputError
 from fptbayes.inference.likelihood.batched import BatchLikelihood
+from fptbayes.inference.likelihood.predicted import PredictedLikelihood
 from fptbayes.inference.likelihood.target import Target
 from fptbayes.inference.optimisation.newton import Run, distinct, minimise
 from fptbayes.inference.optimisation.reanchoring import after_pilot, minimise_batched
@@ -21,6 +22,8 @@ _FEW, _FINE = 2, 1e-7  # unknowns, whose maximum is quoted to four digits; and t
 _NO_PRIOR = 1e-6  # just enough to give a direction that the data ignore somewhere to stop
 _POOL = 24  # random points for each start; a point costs about a hundredth of a run
 _ANCHORS, _WEIGHTY = 3, 6.0  # the most optima, and the most cost above the best, to expand about
+_PROBES = 7  # points at which the prediction of batches' offsets is tried
+_ITERATIONS = 60
 _FURTHER = 40  # iterations from a mode to the maximum, which may lie far along a flat direction
 
 
@@ -46,19 +49,45 @@ class Optima:
         return self.target.space.values(self.natural[:1])
 
     @cached_property
-    def near(self) -> "Optima":
-        """The same, with a likelihood that is quicker near those of them that carry weight."""
+    def _predicted(self) -> PredictedLikelihood | None:
+        """For batches: the likelihood that is expanded about the optima that carry weight."""
         if not isinstance(exact := self.target.likelihood, BatchLikelihood):
-            return self
+            return None
         runs = [run for run in self.runs[:_ANCHORS] if run.cost < self.runs[0].cost + _WEIGHTY]
-        points = np.array([run.point for run in runs])
-        quick = exact.about(self.target.space, points)
+        return exact.about(self.target.space, np.array([run.point for run in runs]))
+
+    @cached_property
+    def ambiguous(self) -> bool:
+        """Whether several batches have offsets with more than one mode."""
+        quick = self._predicted
+        return quick is not None and quick.ambiguous(self.target.space.values(self._around_best()))
+
+    @cached_property
+    def near(self) -> "Optima":
+        """The same, with a likelihood that is quicker near them.
+
+        Each batch is held to its predicted mode where solving them anew would make the likelihood
+        jump, or where they are so many that the posterior stays close to its optimum.
+        """
+        if (quick := self._predicted) is None:
+            return self
+        assert isinstance(exact := self.target.likelihood, BatchLikelihood)
+        quick = replace(quick, guarded=not (exact.pilot or self.ambiguous))
         return replace(self, target=replace(self.target, likelihood=quick))
+
+    def _around_best(self) -> Floats:
+        """A few typical points of a normal law at the best optimum, always the same."""
+        best, space = self.runs[0], self.target.space
+        values, axes = np.linalg.eigh(best.curvature)
+        normals = np.random.default_rng(0).standard_normal((_PROBES, space.size))
+        moves = normals / np.sqrt(np.fmax(values, 1e-14 * values[-1])) @ axes.T
+        natural = space.natural(best.point + moves)[0]
+        return np.where(space.valid(natural)[:, None], natural, self.natural[0])
 
     def arrays(self) -> dict[str, Floats]:
         """The record that ``from_arrays`` rebuilds them from."""
-        parts = ((k, vars(run).items()) for k, run in enumerate(self.runs))
-        return {f"{name} {k}": np.asarray(x) for k, items in parts for name, x in items}
+        parts = ((k, *item) for k, run in enumerate(self.runs) for item in vars(run).items())
+        return {f"{name} {k}": np.asarray(x) for k, name, x in parts if x is not None}
 
     @classmethod
     def from_arrays(cls, target: Target, saved: dict[str, Floats]) -> "Optima":
@@ -66,8 +95,9 @@ class Optima:
         runs: list[Run] = []
         while f"points {(k := len(runs))}" in saved:
             points, costs, curvature = (saved[f"{x} {k}"] for x in ("points", "costs", "curvature"))
-            runs.append(Run(points, costs, curvature, float(saved[f"remaining {k}"])))
-        return cls(target, runs)
+            remaining, guide = float(saved[f"remaining {k}"]), saved.get(f"guide {k}")
+            runs.append(Run(points, costs, curvature, remaining, guide))
+        return cls(_guided(target, runs), runs)
 
 
 def find_optima(
@@ -87,7 +117,7 @@ def find_optima(
         pool = space.working(space.family.starts(space, rng, _POOL * starts))
         best = pool[np.argsort(replace(target, floor=np.inf).cost(pool))[:starts]]
         points = np.concatenate([points, best])
-    runs = descend(target, after_pilot(target, points, 60, RELEVANT), tolerance=tolerance)
+    runs = descend(target, after_pilot(target, points, _ITERATIONS, RELEVANT), tolerance=tolerance)
     if not runs and not starts:
         return find_optima(target, rng, 1, None, tolerance)
     if not runs:
@@ -128,7 +158,7 @@ def point_fit(optima: Optima, tolerance: float = TOLERANCE) -> Optima:
 
 
 def descend(
-    target: Target, points: Floats, iterations: int = 60, tolerance: float = TOLERANCE
+    target: Target, points: Floats, iterations: int = _ITERATIONS, tolerance: float = TOLERANCE
 ) -> list[Run]:
     """A Newton run from each of some working coordinates, best first."""
     if isinstance(target.likelihood, BatchLikelihood):
@@ -149,7 +179,14 @@ def _optima(target: Target, runs: list[Run]) -> Optima:
     runs = sorted(runs, key=lambda run: run.cost)
     relevant = distinct(run for run in runs if run.cost < runs[0].cost + RELEVANT)
     runs = sorted((_relabelled(target, run) for run in relevant), key=lambda run: run.cost)
-    return Optima(target, distinct(runs))
+    return Optima(_guided(target, runs), distinct(runs))
+
+
+def _guided(target: Target, runs: list[Run]) -> Target:
+    """The target with the offsets of any batches where the best run found them."""
+    if not (runs and isinstance(target.likelihood, BatchLikelihood)):
+        return target
+    return replace(target, likelihood=target.likelihood.guided(runs[0].guide))
 
 
 def _relabelled(target: Target, run: Run) -> Run:
