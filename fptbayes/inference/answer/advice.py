@@ -116,6 +116,10 @@ def next_step(inquiry: Inquiry, discrepancy: Discrepancy | None, stuck: bool) ->
 
     if inquiry.pool.sampling.clock.spent:
         return step("Let the fit finish.")
+    model = inquiry.ranking[0].fit.model
+    if stuck and model.costly and "detection" in model.effect_names and choices.detection == "auto":
+        reason = "Soft detection is hard to tell from the batches' offsets; do without it."
+        return step(reason, "--detection sharp", "--detection")
     if stuck:
         longer = max(4 * inquiry.pool.sampling.max_steps, 4000)
         return step("Sample for longer.", f"--max-steps {longer}", "--max-steps")

@@ -15,6 +15,7 @@ from fptbayes.inference.comparison.search import Search
 from fptbayes.inference.landscape.analysis import Analysis, analyse, point_choice
 from fptbayes.inference.landscape.fits import Landscapes
 from fptbayes.inference.landscape.orders import orders_up_to
+from fptbayes.inference.landscape.posterior import family_of
 from fptbayes.observation.effect import Trial
 from fptbayes.observation.model import HETEROGENEITY
 
@@ -152,8 +153,12 @@ def _best_limit(search: Search) -> Candidate:
 
 
 def _lowest_order(plain: Landscapes, choices: Choices, search: Search, thorough: bool) -> Analysis:
-    """A brief run at n = 1, with the spread and outliers of the landscape's best limit."""
-    kind = _best_limit(search).fit.model.heterogeneity
+    """A brief run at n = 1, with the spread and outliers of the landscape's best limit.
+
+    It has neither on ramps that must be stepped in time, where they would take minutes.
+    """
+    stepped = plain.data.ramped.any() and not family_of(plain.fit(1).space).screened
+    kind = "none" if stepped else _best_limit(search).fit.model.heterogeneity
     fit = plain.fit(1, HETEROGENEITY[kind])
     fit.starts, fit.tolerance = 2, max(fit.tolerance, _ROUGHLY * len(plain.data) / _MANY)
     found = analyse(
