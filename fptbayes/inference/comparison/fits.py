@@ -182,7 +182,9 @@ class Fit:
     def scores(self) -> Row:
         """The number of unknowns, the log-likelihood and the criteria that need no posterior."""
         size, best = self.space.size, self.maximum
-        full = (exact := self.exact.guided(best.runs[0].guide)).in_full()
+        exact = best.target.likelihood
+        assert isinstance(exact, PointwiseLikelihood)
+        full = exact.in_full()
         value = float(full(best.best)[0])
         rivalled = replace(best.target, rival=self.pool.least_cost)
         same = rivalled.precision(self.exact_modes.runs[0].cost, _SAME)

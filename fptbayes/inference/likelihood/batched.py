@@ -36,6 +36,7 @@ class BatchLikelihood(PointwiseLikelihood):
         return len(self.integral.index)
 
     def guided(self, guide: Floats | None) -> "BatchLikelihood":
+        """The same, told where the offsets were found at a point nearby."""
         other = copy(self)
         other.guide = guide
         return other

@@ -45,10 +45,6 @@ class PointwiseLikelihood(ABC):
         """One that may be much quicker, and is as good near these working coordinates."""
         return self
 
-    def guided(self, guide: Floats | None) -> "PointwiseLikelihood":
-        """The same, told where the offsets of any batches were found at a point nearby."""
-        return self
-
     def with_offsets(self, values: Values, seeds: Ints | None = None) -> Values:
         """The values beside the offsets of any batches: their modes, or a draw for each seed."""
         return values

@@ -71,7 +71,8 @@ class Optima:
         """
         if (quick := self._predicted) is None:
             return self
-        assert isinstance(exact := self.target.likelihood, BatchLikelihood)
+        exact = self.target.likelihood
+        assert isinstance(exact, BatchLikelihood)
         quick = replace(quick, guarded=not (exact.pilot or self.ambiguous))
         return replace(self, target=replace(self.target, likelihood=quick))
 

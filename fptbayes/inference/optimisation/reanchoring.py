@@ -28,7 +28,8 @@ def minimise_batched(
     target: Target, starts: Floats, tolerance: float, iterations: int, hopeless: float
 ) -> list[Run]:
     """As ``minimise``, for a target whose likelihood is a BatchLikelihood."""
-    assert isinstance(exact := target.likelihood, BatchLikelihood)
+    exact = target.likelihood
+    assert isinstance(exact, BatchLikelihood)
     tolerance = max(tolerance, _FINEST, _ERROR * len(exact.weights))
     return _Search(target, exact, tolerance, iterations, hopeless).from_all(starts)
 
